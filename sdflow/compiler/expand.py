@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import math
+from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
+from functools import cache, reduce
 
 import numpy as np
 from numpy.typing import NDArray
@@ -177,14 +179,16 @@ class _Expander:
 
     def _report_flows(self, flows: list[Variable], conventions: tuple[str, ...]) -> None:
         rules, watch = self.expansion.rules, Array(FLOWS)
-        seen = []
+        faults: dict[Axis, list[Node]] = defaultdict(list)
+        axis_of = cache(Axis)  # flows of one size share a loop
         for flow in flows:
-            axis, array = Axis(self.layout.array(flow).size), self.layout.array(flow)
+            array = self.layout.array(flow)
+            axis = axis_of(array.size)
             scope = Scope(rules, Owner(flow.name, flow.location), self.method, (axis,))
             rate = Store(scope, array).value
             counted = build.select(rate.equals(rate), rate, 0)
             if flow.name not in self.expansion.defined:
-                seen.append(build.reduce("max", [axis], rate.differs(rate)))
+                faults[axis].append(rate.differs(rate))
             if "mean flows" in conventions and self.method != "euler":
                 total = scope.store("total").starts(0).integrates(counted)
                 before = scope.store("total before").starts(0).becomes(total.value)
@@ -193,8 +197,12 @@ class _Expander:
                 self.expansion.reported[flow.name] = (
                     scope.store("mean").equals(mean, held=True).array
                 )
-        if "NaN flows are 0" in conventions and seen:
-            store = Store(Scope(rules, Owner(FLOWS), self.method), watch).starts(0)
+        if "NaN flows are 0" in conventions and faults:
+            scope, seen = Scope(rules, Owner(FLOWS), self.method), []
+            for axis, found in faults.items():
+                any_flow = scope.along(axis).kept("fault", reduce(Node.__or__, found))
+                seen.append(build.reduce("max", [axis], any_flow))
+            store = Store(scope, watch).starts(0)
             store.becomes(build.select(build.total(seen), math.nan, store.value))
             self.expansion.reported[FLOWS] = watch
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 
 from sdflow.compiler.adaptive import adaptive_stages
@@ -57,11 +57,25 @@ def _runge_kutta(
     """Heun's method, the midpoint method, or the classical one of fourth order."""
     starts, slopes, sums, turn = Twins("start"), Twins("slope"), Twins("sum"), Array("turn")
 
-    def each(twins: Twins | None, value: Callable[[Rule], Node]) -> list[Assign]:
-        return [
-            replace(r.assign, target=r.target if twins is None else twins[r.target], value=value(r))
-            for r in rates
-        ]
+    # A level that only adds up, and that no rate reads, need not move within the step.
+    read = {a for assign in recomputed for a in assign.reads()}
+    read.update(array for rule in rates for array in rule.reads)
+    moving = [rule for rule in rates if rule.target in read]
+
+    def put(twins: Twins, rule: Rule, value: Node) -> Assign:
+        return replace(rule.assign, target=twins[rule.target], value=value)
+
+    def sloped(summed: Callable[[Rule, Node], Node]) -> Iterator[Assign]:
+        """Each sum follows its slope at once, so that the slope is still at hand."""
+        for rule in rates:
+            slope = rule.assign.value
+            if rule.target in read:
+                yield put(slopes, rule, slope)
+                slope = of(slopes, rule)
+            yield put(sums, rule, summed(rule, slope))
+
+    def start(rule: Rule) -> Node:
+        return of(starts, rule) if rule.target in read else _level(rule)
 
     def of(twins: Twins, rule: Rule) -> Node:
         return build.load(twins[rule.target], rule.assign.index)
@@ -72,22 +86,21 @@ def _runge_kutta(
     extra_stages, total_weight = {"rk4": (3, 6), "rk2": (1, 2)}.get(method, (1, 1))
     is_midpoint = method == "rk2_midpoint"
     last = build.load(turn).equals(extra_stages)
+    reach = build.load(STAGE) * Scope.dt
     stage = [
         scalar(turn, build.load(turn) + 1),
         scalar(STAGE, 0.5 if is_midpoint else build.select(last, 1, 0.5)),
-        *each(None, lambda r: of(starts, r) + build.load(STAGE) * Scope.dt * of(slopes, r)),
+        *(replace(r.assign, value=start(r) + reach * of(slopes, r)) for r in moving),
         *recomputed,
-        *each(slopes, lambda r: r.assign.value),
-        *each(sums, lambda r: of(sums, r) + build.select(last, 1, 2) * of(slopes, r)),
+        *sloped(lambda rule, slope: of(sums, rule) + build.select(last, 1, 2) * slope),
     ]
     return [
-        *each(starts, _level),
-        *each(slopes, lambda r: r.assign.value),
-        *each(sums, lambda r: build.node(0) if is_midpoint else of(slopes, r)),
+        *(put(starts, rule, _level(rule)) for rule in moving),
+        *sloped(lambda _, slope: build.node(0) if is_midpoint else slope),
         scalar(turn, 0),
         Repeat(extra_stages, tuple(stage)),
         scalar(STAGE, 0),
-        *(_stepped(rule, of(starts, rule), of(sums, rule) / total_weight) for rule in rates),
+        *(_stepped(rule, start(rule), of(sums, rule) / total_weight) for rule in rates),
     ]
 
 

@@ -121,12 +121,11 @@ def allocate(
         return select(own[0] > 0, own[0] * clip(left / equals, 0, 1), 0)
 
     def shared(kind: int) -> Node:
-        # Each shape has its own search, which ends at once without priorities if it is not chosen.
         each, mine = (
             replace(_Curve.of(quantity, kind, middle, spread), exact=True)
-            for quantity, middle in ((asked, valid_if(node(shape).equals(kind), ranked)), own)
+            for quantity, middle in ((asked, ranked), own)
         )
-        return _shares(scope, vector, each, supply)(mine)
+        return _shares(scope, vector, each, supply, node(shape).equals(kind))(mine)
 
     return nth(node(shape), *map(shared, range(_EXPONENTIAL + 1)))
 
@@ -176,8 +175,13 @@ def find_market_price(
     return select(low > high, NOT_AVAILABLE, price + 0 * excess(low))  # a NaN quantity shows
 
 
-def _shares(scope: Scope, vector: Vector, each: _Curve, supply: Node) -> Callable[[_Curve], Node]:
-    """What gives an element's share. They add up to the supply, or to all that is asked for."""
+def _shares(
+    scope: Scope, vector: Vector, each: _Curve, supply: Node, wanted: Operand = 1
+) -> Callable[[_Curve], Node]:
+    """What gives an element's share. They add up to the supply, or to all that is asked for.
+
+    Where they are not `wanted`, they cost next to nothing and mean nothing.
+    """
 
     def total(level: Node) -> Node:
         return vector.total(each.demand(level))
@@ -186,15 +190,16 @@ def _shares(scope: Scope, vector: Vector, each: _Curve, supply: Node) -> Callabl
         return stored(scope, "allocation", value).value
 
     supply = maximum(supply, 0)
-    first, last = _span(vector, each, _FAR)
+    is_enough = kept(select(wanted, vector.total(each.quantity), 0)) <= supply
+    is_short = ~is_enough & wanted
+    first, last = (select(is_short, end, 0) for end in _span(vector, each, _FAR))
     low, high = bisected(first, last, lambda level: total(level) > supply)
     # Both ends are stored together, so that the search is made once.
     ends = Axis(2)
     bracket = stored(scope, "level", select(turn(ends), high, low), ends)
     low, high = bracket.at(ends, 0), bracket.at(ends, 1)
-    more, fewer = kept(total(low)), kept(total(high))
+    more, fewer = (kept(select(is_short, total(end), 0)) for end in (low, high))
     part = select(more > fewer, clip((more - supply) / (more - fewer), 0, 1), 0)
-    is_enough = kept(vector.total(each.quantity)) <= supply
 
     def share_of(own: _Curve) -> Node:
         share = own.demand(low) + part * (own.demand(high) - own.demand(low))
