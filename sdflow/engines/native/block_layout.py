@@ -14,6 +14,7 @@ from sdflow.program import Array, Doubles, Program, assignments
 LINE = 8
 """Doubles in a cache line. Vectors, tables and blocks start on one."""
 
+_VECTOR = 4
 _PADDING = np.zeros(LINE)
 
 
@@ -51,7 +52,9 @@ class BlockLayout:
         place = self._places.get(array)
         if place is None:
             lanes = self.lanes_of(array)
-            offset = self.size + -self.size % min(lanes, LINE)
+            # A lone run reads an array's elements as vectors, which should not straddle lines.
+            together = max(lanes, _VECTOR) if array.size >= _VECTOR else lanes
+            offset = self.size + -self.size % min(together, LINE)
             place = self._places[array] = Place(offset, array.size, lanes)
             self.size = offset + array.size * lanes
         return place

@@ -9,6 +9,7 @@ from __future__ import annotations
 from collections.abc import Iterable
 from fractions import Fraction
 
+from sdflow.engines.native.llvm_branches import either
 from sdflow.engines.native.llvm_text import DOUBLE, Number, Value
 from sdflow.engines.native.routines import routine
 
@@ -97,7 +98,7 @@ def fmod(x: Value, y: Value) -> Value:
         return x.code.pure(DOUBLE, lanes, f"frem {x.spread(lanes)}, {y.spread(lanes).text}")
 
     modest = (times < 2.0**26) & (divisor < 2.0**990)
-    return x.code.either(modest.all(), quickly, slowly)
+    return either(modest.all(), quickly, slowly)
 
 
 def _halves(x: Value) -> Pair:

@@ -19,6 +19,7 @@ from sdflow.engines.native.exact import (
     polynomial,
     with_sign,
 )
+from sdflow.engines.native.llvm_branches import either
 from sdflow.engines.native.llvm_text import Value
 from sdflow.engines.native.routines import routine
 
@@ -57,11 +58,17 @@ def log10(x: Value) -> Value:
 
 @routine
 def power(x: Value, y: Value) -> Value:
-    size = abs(x)
     y = y.at_least(-(2.0**70)).at_most(2.0**70)  # beyond this, every result is 0, 1 or infinite
-    high, low = _long_log(size)
+    high, low = _long_log(abs(x))
     exponent, error = exact_product(high, y)
     result = _exp(exponent, (abs(exponent) < 800).choose(error + low * y, 0))
+    ordinary = (x > 0) & (x < inf) & y.equals(y)
+    return either(ordinary.all(), lambda: result, lambda: _power_at_edges(x, y, result))
+
+
+def _power_at_edges(x: Value, y: Value, result: Value) -> Value:
+    """A power, from the `result` for the size of x."""
+    size = abs(x)
     result = size.equals(0).choose((y < 0).choose(inf, 0), result)
     result = size.equals(inf).choose((y < 0).choose(0, inf), result)
     whole, half = floor(y).equals(y), y * 0.5

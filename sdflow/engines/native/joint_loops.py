@@ -9,7 +9,7 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from functools import cache
-from math import prod
+from math import ceil, prod
 
 from sdflow.engines.native.guards import is_dear
 from sdflow.engines.native.memory import Storage
@@ -30,6 +30,7 @@ from sdflow.program import (
 )
 
 _MOST_NODES = 800  # in one loop, so that its code stays in the processor's nearest cache
+_MOST_COPIES = 4  # more would not fit the registers
 _DEAR = 20  # what a dear node costs, in plain ones
 
 _Stride = int | None
@@ -47,9 +48,17 @@ class JointLoop:
         self.turns, self.lanes = turns, lanes
         self.members: list[tuple[Assign, Axis]] = []
         self.repeatable = True
-        self._nodes = 0
+        self._nodes, self._waits = 0, False
         self._reads: defaultdict[Array, set[_Stride]] = defaultdict(set)
         self._writes: defaultdict[Array, set[_Stride]] = defaultdict(set)
+
+    @property
+    def copies(self) -> int:
+        """How many vectors to take side by side. Only long waits are worth the longer code."""
+        if self.lanes == 1 or not self._waits:
+            return 1
+        vectors = ceil(self.turns / self.lanes)
+        return ceil(vectors / ceil(vectors / _MOST_COPIES))
 
     def admits(self, member: _Member) -> bool:
         """Whether every turn would still keep to its own elements of all that is written."""
@@ -67,6 +76,7 @@ class JointLoop:
     def add(self, member: _Member) -> None:
         self.members.append((member.assign, member.axis))
         self._nodes += member.nodes
+        self._waits |= member.waits
         for array, strides in member.reads.items():
             self._reads[array] |= strides
         self._writes[member.assign.target].add(member.writes)
@@ -136,6 +146,8 @@ class _Member:
     def __init__(self, assign: Assign, axis: Axis, nodes: list[Node], indices: _Indices) -> None:
         self.assign, self.axis, self.nodes = assign, axis, len(nodes)
         self.is_outermost = axis is next(each for each in assign.axes if each.size != 1)
+        on_slats = any(isinstance(each.size, Array) for each in assign.axes)
+        self.waits = on_slats or any(is_dear(node) and axis in node.free for node in nodes)
         self.writes = indices.stride(assign.index, axis)
         self.reads: dict[Array, set[_Stride]] = {array: set() for array in assign.reads()}
         sums = [node.axis for node in nodes if isinstance(node, Reduce)]

@@ -1,4 +1,4 @@
-"""Writing LLVM's language as text: a module of functions, with their branches and loops.
+"""Writing LLVM's language as text: a module of functions, and the values that they compute.
 
 No instruction carries a fast-math flag, so LLVM may neither reorder nor fuse arithmetic.
 """
@@ -6,9 +6,9 @@ No instruction carries a fast-math flag, so LLVM may neither reorder nor fuse ar
 from __future__ import annotations
 
 import struct
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
-from functools import partial
+from collections.abc import Iterator, Sequence
+from contextlib import AbstractContextManager, contextmanager
+from functools import reduce
 from itertools import count
 from typing import Any, Final
 
@@ -22,8 +22,15 @@ POINTER: Final = "ptr"
 _DOUBLE_BYTES = struct.Struct(">d").pack
 
 
-Parameter = tuple[str, int]
-"""A kind of value, and its lanes."""
+Parameter = tuple[str, int, bool]
+"""A kind of value, its lanes, and whether it has copies."""
+
+COPY: Final = "#"
+"""Stands for a copy's number. A line that holds it is written once for each of a function's copies.
+
+So several vectors go through the same instructions side by side, and hide each other's waits.
+Copies share their branches, so a condition that has copies must pass through `all` or `any`.
+"""
 
 _LONGEST_BLOCK = 4000  # LLVM's time grows faster than a block's length
 
@@ -44,36 +51,56 @@ class Module:
 class Function:
     """A function being written. An instruction that is already at hand is not written again."""
 
-    def __init__(self, module: Module, name: str, parameters: Sequence[Parameter]) -> None:
-        self.module, self.name = module, name
-        self.parameters = [Value(self, *each, f"%p{n}") for n, each in enumerate(parameters)]
-        self.result: Parameter = ("void", 1)
+    def __init__(
+        self, module: Module, name: str, parameters: Sequence[Parameter], copies: int = 1
+    ) -> None:
+        self.module, self.name, self.copies = module, name, copies
+        self._names = count()
+        self.parameters = [self.named(*each) for each in parameters]
+        self.result = ("void", 1)
         self.exported = False
+        self.gives_copies = False
         self.attributes = ["nounwind"]
         self.lines = ["entry:"]
         self.block = "entry"
         self._block_start = 0
         self._at_hand: dict[str, Value] = {}
-        self._names = count()
         module.functions[name] = self
 
     def text(self) -> str:
         linkage = "" if self.exported else "internal "
-        head = f"{type_of(*self.result)} @{self.name}({', '.join(map(str, self.parameters))})"
+        head = f"{self._result_type()} @{self.name}({self._listed(self.parameters)})"
         plain = ["noinline optnone"] if len(self.lines) > 3 * _LONGEST_BLOCK else []
         attributes = " ".join(self.attributes + plain)
         return "\n".join([f"define {linkage}{head} {attributes} {{", *self.lines, "}"])
 
     def append(self, line: str) -> None:
-        self.lines.append(line)
+        self.lines.append("\n".join(self.each(line)) if COPY in line else line)
+
+    def each(self, text: str) -> list[str]:
+        """The text for each copy."""
+        if COPY not in text:
+            return [text]
+        return [text.replace(COPY, str(copy)) for copy in range(self.copies)]
+
+    def copied(self, first: Value, steps: Sequence[int]) -> Value:
+        """An integer with a copy for each of these steps on from `first`."""
+        whole = self.named(INTEGER, 1, copied=True)
+        for name, step in zip(self.each(whole.text), steps, strict=True):
+            self.append(f"{name} = add {first}, {step}")
+        return whole
+
+    def named(self, kind: str, lanes: int, copied: bool) -> Value:
+        """A value with a new name, which the caller is to define."""
+        return Value(self, kind, lanes, f"%v{next(self._names)}" + (f".{COPY}" if copied else ""))
 
     def fresh(self, kind: str, lanes: int, instruction: str) -> Value:
         """The result of an instruction that reads memory, and so may differ each time."""
         if len(self.lines) > self._block_start + _LONGEST_BLOCK:
             self.enter(self.label(), falling=True)
-        name = f"%v{next(self._names)}"
-        self.lines.append(f"{name} = {instruction}")
-        return Value(self, kind, lanes, name)
+        value = self.named(kind, lanes, COPY in instruction)
+        self.append(f"{value.text} = {instruction}")
+        return value
 
     def pure(self, kind: str, lanes: int, instruction: str) -> Value:
         """The result of an instruction that depends on its operands alone."""
@@ -101,6 +128,10 @@ class Function:
 
     def call(self, callee: Function, *operands: Value, pure: bool = False) -> Value:
         """A call. The result of a function that has none must not be used."""
+        if callee.gives_copies:
+            kind = callee._result_type()
+            every = self.pure(kind, 1, f"call {kind} @{callee.name}({self._listed(operands)})")
+            return self.pure(*callee.result, f"extractvalue {every}, {COPY}")
         text = f"call {type_of(*callee.result)} @{callee.name}({', '.join(map(str, operands))})"
         if callee.result[0] == "void":
             self.append(text)
@@ -110,7 +141,11 @@ class Function:
     def give(self, value: Value | None = None) -> None:
         """Return. Whatever is written next in the same branch is never reached."""
         if value is not None:
-            self.result = (value.kind, value.lanes)
+            self.result, self.gives_copies = (value.kind, value.lanes), value.has_copies
+            if value.has_copies:
+                parts, value = self.each(str(value)), Value(self, self._result_type(), 1, "poison")
+                for copy, part in enumerate(parts):
+                    value = self.pure(value.kind, 1, f"insertvalue {value}, {part}, {copy}")
         self.append("ret void" if value is None else f"ret {value}")
         self.block = ""
 
@@ -124,96 +159,22 @@ class Function:
         self.block, self._block_start = label, len(self.lines)
         self.append(f"{label}:")
 
-    @contextmanager
-    def when(self, condition: Value) -> Iterator[None]:
-        """What is written within happens only if the condition holds."""
-        then, after = self.label(), self.label()
-        self.append(f"br {condition}, label %{then}, label %{after}")
-        self.enter(then)
-        with forgetting(self._at_hand):
-            yield
-        self.enter(after, falling=True)
+    def aside(self) -> AbstractContextManager[None]:
+        """For a branch or a loop: what is computed within is not at hand afterwards."""
+        return forgetting(self._at_hand)
 
-    def either(
-        self,
-        condition: Value,
-        then: Callable[[], Value],
-        otherwise: Callable[[], Value] | None = None,
-    ) -> Value:
-        """The value of one of two branches, the second by default 0. Only that one is computed."""
-        first, second, after = self.label(), self.label(), self.label()
-        self.append(f"br {condition}, label %{first}, label %{second}")
-        value, arrival = self._branch(first, then, after)
-        _, other = self._branch(
-            second, otherwise or partial(value.like(0).spread, value.lanes), after
-        )
-        self.enter(after)
-        return self.fresh(value.kind, value.lanes, f"phi {value.type} {arrival}, {other}")
+    def _result_type(self) -> str:
+        one = type_of(*self.result)
+        return f"[{self.copies} x {one}]" if self.gives_copies else one
 
-    @contextmanager
-    def loop(self) -> Iterator[OpenLoop]:
-        """What is written within repeats until `leave_if` ends it."""
-        loop = OpenLoop(self)
-        with forgetting(self._at_hand):
-            yield loop
-        loop.close()
-
-    @contextmanager
-    def counting(self, turns: Value | int) -> Iterator[tuple[Value, OpenLoop]]:
-        """A loop whose turn goes from 0 up to `turns`."""
-        with self.loop() as loop:
-            turn = loop.carried(self.integer(0))
-            loop.leave_if(turn >= turns)
-            yield turn, loop
-            loop.follow(turn, turn + 1)
-
-    def _branch(self, label: str, body: Callable[[], Value], after: str) -> tuple[Value, str]:
-        self.enter(label)
-        with forgetting(self._at_hand):
-            value = body()
-        self.append(f"br label %{after}")
-        return value, f"[{value.text}, %{self.block}]"
+    def _listed(self, values: Sequence[Value]) -> str:
+        return ", ".join(text for value in values for text in self.each(str(value)))
 
     def _declared(self, name: str, result: str, operands: Sequence[Value]) -> str:
         if name not in self.module.declarations:
             types = ", ".join(operand.type for operand in operands)
             self.module.declarations[name] = f"declare {result} @{name}({types})"
         return f"call {result} @{name}({', '.join(map(str, operands))})"
-
-
-class OpenLoop:
-    """A loop being written. Its carried values keep their last contents once it is left."""
-
-    def __init__(self, code: Function) -> None:
-        self._code, self._before = code, code.block
-        self._head, self._after = code.label(), code.label()
-        self._initial: dict[Value, Value] = {}
-        self._following: dict[Value, Value] = {}
-        code.enter(self._head, falling=True)
-        self._head_line = len(code.lines) - 1
-
-    def carried(self, initial: Value) -> Value:
-        """A value that is handed from turn to turn. `initial` comes from before the loop."""
-        value = Value(self._code, initial.kind, initial.lanes, f"%{self._code.label()}")
-        self._initial[value] = initial
-        return value
-
-    def follow(self, carried: Value, following: Value) -> None:
-        self._following[carried] = following.spread(carried.lanes)
-
-    def leave_if(self, condition: Value) -> None:
-        onward = self._code.label()
-        self._code.append(f"br {condition}, label %{self._after}, label %{onward}")
-        self._code.enter(onward)
-
-    def close(self) -> None:
-        code = self._code
-        for value, initial in self._initial.items():
-            first = f"[{initial.text}, %{self._before}]"
-            later = f"[{self._following[value].text}, %{code.block}]"
-            code.lines[self._head_line] += f"\n{value.text} = phi {value.type} {first}, {later}"
-        code.append(f"br label %{self._head}")
-        code.enter(self._after)
 
 
 @contextmanager
@@ -260,6 +221,10 @@ class Value:
     @property
     def is_literal(self) -> bool:
         return self.text[0] != "%"
+
+    @property
+    def has_copies(self) -> bool:
+        return self.text[-1] == COPY
 
     def __add__(self, other: Number) -> Value:
         return self._combine("fadd", "add", other)
@@ -409,12 +374,15 @@ class Value:
 
     def all(self) -> Value:
         """Whether a truth holds in every lane."""
+        if self.has_copies:
+            parts = [Value(self.code, TRUTH, self.lanes, t) for t in self.code.each(self.text)]
+            return reduce(Value.__and__, parts).all()
         if self.lanes == 1:
             return self
         return self.code.builtin(f"llvm.vector.reduce.and.v{self.lanes}i1", TRUTH, 1, self)
 
     def any(self) -> Value:
-        return ~(~self).all() if self.lanes > 1 else self
+        return ~(~self).all() if self.lanes > 1 or self.has_copies else self
 
     def greatest(self) -> Value:
         """The greatest integer among the lanes."""

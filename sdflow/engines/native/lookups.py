@@ -10,6 +10,7 @@ import numpy as np
 
 from sdflow.definition import Table
 from sdflow.engines.native.block_layout import LINE, Pool
+from sdflow.engines.native.llvm_branches import either, looping, when
 from sdflow.engines.native.llvm_text import DOUBLE, INTEGER, Value
 from sdflow.engines.native.memory import Memory
 from sdflow.engines.native.pieces import Grid, Pieces, grid_of, pieces_of
@@ -44,7 +45,7 @@ def look_up(lookup: Lookup, x: Value, memory: Memory, pool: Pool) -> Value:
     def row(number: int) -> Value:
         return kept.at(number * x.lanes).load(DOUBLE, x.lanes)
 
-    with x.code.when(~((row(0) <= x) & (x < row(3))).all()):
+    with when(~((row(0) <= x) & (x < row(3))).all()):
         _keep_pieces(stored, x, kept, way.name, way.size)
     return _on_piece(x, row(0), row(1), row(2))
 
@@ -90,7 +91,7 @@ def _searched(table: Value, x: Value) -> Value:
     """By halving, for a table of any length."""
     if x.lanes == 1:
         return _halved(table, x)
-    return x.code.either(
+    return either(
         x.bits().equals(x.lane(0).bits()).all(),
         lambda: _searched(table, x.lane(0)).spread(x.lanes),
         lambda: _halved(table, x),
@@ -100,7 +101,7 @@ def _searched(table: Value, x: Value) -> Value:
 def _halved(table: Value, x: Value) -> Value:
     code, starts, x = x.code, table.at(_ROWS), _within_range(table, x)
     count = table.at(_COUNT).constant().cast("fptosi", INTEGER)
-    with code.loop() as circuit:
+    with looping(code) as circuit:
         piece, left = circuit.carried(code.integer(0).spread(x.lanes)), circuit.carried(count)
         circuit.leave_if(left <= 1)
         middle = piece + (left >> 1)

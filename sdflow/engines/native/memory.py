@@ -9,6 +9,7 @@ import numpy as np
 
 from sdflow.engines.native.block_layout import BlockLayout, Pool
 from sdflow.engines.native.calling_convention import Field
+from sdflow.engines.native.llvm_branches import either, when
 from sdflow.engines.native.llvm_text import (
     DOUBLE,
     INTEGER,
@@ -89,7 +90,7 @@ class Memory:
         self._storage.loaded.add(array)
         if isinstance(index, Shifted):
             within, addresses = self._shifted(array, index)
-            return self._code.either(
+            return either(
                 within,
                 lambda: self.stretch.load(addresses),
                 lambda: _gather(*self._extent(array), index.shift + self.number(index.known), 1),
@@ -99,7 +100,7 @@ class Memory:
         lanes = self._layout.lanes_of(array)
         if not isinstance(index, Value) or index.lanes == 1:
             return self._element(array, index).load(DOUBLE, lanes)
-        return self._code.either(
+        return either(
             index.equals(index.lane(0)).all(),
             lambda: self.load(array, index.lane(0)).spread(index.lanes),
             lambda: _gather(*self._extent(array), index, lanes),
@@ -109,9 +110,9 @@ class Memory:
         code, lanes = self._code, self._layout.lanes_of(array)
         if isinstance(index, Value) and index.lanes > 1 and lanes > 1:
             even = index.equals(index.lane(0)).all()
-            with code.when(even):
+            with when(even):
                 self.store(array, index.lane(0), value, adds)
-            with code.when(~even):
+            with when(~even):
                 _scatter(*self._extent(array), index, value.spread(lanes), int(adds))
             return
         if adds:
@@ -177,9 +178,9 @@ class Memory:
     def _put(self, array: Array, index: Index, value: Value) -> None:
         if isinstance(index, Shifted):
             within, addresses = self._shifted(array, index)
-            with self._code.when(within):
+            with when(within):
                 self.stretch.store(addresses, value)
-            with self._code.when(~within):
+            with when(~within):
                 self._put(array, index.shift + self.number(index.known), value)
         elif self.lanes_along(self._turns) > 1:
             self.stretch.store(self._elements(array, index), value)
@@ -213,7 +214,7 @@ class Memory:
         start = whole.number().equals(index.shift).choose(whole, 2 * _FARTHEST)
         place = start + (self._along(axes, affine.strides) + affine.first)
         within = place <= last - stride * (self.stretch.lanes - 1)
-        return within, self.stretch.spaced(first.at(place), 0, stride)
+        return within.all(), self.stretch.spaced(first.at(place), 0, stride)
 
     def _spaced(self, base: Value, axes: tuple[Axis, ...], affine: Affine) -> list[Value]:
         moved = base.at(self._along(axes, affine.strides))

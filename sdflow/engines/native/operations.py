@@ -6,6 +6,7 @@ import operator
 from collections.abc import Callable
 
 from sdflow.engines.native import exact, exponentials, trigonometry
+from sdflow.engines.native.llvm_branches import either
 from sdflow.engines.native.llvm_text import INTEGER, Value
 
 
@@ -28,7 +29,7 @@ def _fmod(x: Value, y: Value) -> Value:
     """The time within a period is one number where all runs have the same period."""
     if x.lanes > 1 or y.lanes == 1:
         return exact.fmod(x, y)
-    return x.code.either(
+    return either(
         y.equals(y.lane(0)).all(),
         lambda: exact.fmod(x, y.lane(0)).spread(y.lanes),
         lambda: exact.fmod(x, y),

@@ -27,10 +27,14 @@ def _outlined(body: Callable[..., Value | None], pure: bool) -> Callable[..., Va
         values = [each for each in arguments if isinstance(each, Value)]
         code = values[0].code
         form = [each.lanes if isinstance(each, Value) else each for each in arguments]
-        name = ".".join(map(str, ["sd", body.__name__, *form]))
+        # Copies of vectors go through a routine together. Otherwise it is called for each.
+        together = pure and all(each.lanes > 1 for each in values if each.has_copies)
+        parameters = [(each.kind, each.lanes, together and each.has_copies) for each in values]
+        copies = [code.copies if copied else 1 for _, _, copied in parameters]
+        name = ".".join(map(str, ["sd", body.__name__, *form, *copies]))
         callee = code.module.functions.get(name)
         if callee is None:
-            callee = Function(code.module, name, [(each.kind, each.lanes) for each in values])
+            callee = Function(code.module, name, parameters, max(copies))
             passed = iter(callee.parameters)
             callee.give(body(*(next(passed) if isinstance(a, Value) else a for a in arguments)))
         return code.call(callee, *values, pure=pure)

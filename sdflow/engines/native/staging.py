@@ -18,6 +18,7 @@ from sdflow.program import (
     Array,
     Assign,
     Axis,
+    Load,
     Loop,
     Node,
     Op,
@@ -93,7 +94,9 @@ def _fixed_in_searches(nodes: list[Node]) -> set[Node]:
         part
         for total in sums
         for part in descend(total.operands, enter=lambda node: not long.isdisjoint(node.free))
-        if isinstance(part, Op) and total.axis in part.free and _fits_an_array(part)
+        if total.axis in part.free and _fits_an_array(part)
+        # Elements of a table with several subscripts may not lie side by side where they are.
+        if isinstance(part, Op) or (isinstance(part, Load) and len(part.free) > 1)
     }
 
 

@@ -7,9 +7,11 @@ from contextlib import ExitStack, contextmanager
 from math import inf
 
 from sdflow import limits
+from sdflow.engines.native.cpu import WEB
 from sdflow.engines.native.guards import Guard, Guards
 from sdflow.engines.native.joint_loops import JointLoop
-from sdflow.engines.native.llvm_text import Function, OpenLoop, Value, forgetting, literal
+from sdflow.engines.native.llvm_branches import OpenLoop, counting, either
+from sdflow.engines.native.llvm_text import Function, Value, forgetting, literal
 from sdflow.engines.native.lookups import look_up
 from sdflow.engines.native.memory import Index, Memory, Shifted, Storage
 from sdflow.engines.native.operations import apply
@@ -64,7 +66,8 @@ class Writer:
             self._enter(first, first.axes[: first.axes.index(across)], loops)
             for (assign, _), self._guards in zip(loop.members, guards, strict=True):
                 self._compute((assign.index, assign.value))
-            stretch = stretches(self.code, loop.turns, loop.lanes, loop.repeatable)
+            copies = 1 if self.code.module.cpu == WEB else loop.copies  # a page should be small
+            stretch = stretches(self.code, loop.turns, loop.lanes, copies, loop.repeatable)
             self._memory.stretch = loops.enter_context(stretch)
             for (assign, axis), own in zip(loop.members, guards, strict=True):
                 with self._at(axis, self._memory.stretch.first):
@@ -153,7 +156,7 @@ class Writer:
                 self._entered.remove(guard)
                 return self._value(node).number()
 
-        return self.code.either(holds.any() if place == 1 else ~holds.all(), computed)
+        return either(holds.any() if place == 1 else ~holds.all(), computed)
 
     def _reduced(self, node: Reduce) -> Value:
         with self._along(node.axis) as circuit:
@@ -167,7 +170,7 @@ class Writer:
         """Write a loop. Its first result stands for all of them."""
         lanes = self._lanes_of(loop)
         initial = [self._value(node).number().spread(lanes) for node in loop.initial]
-        with self.code.counting(loop.limit) as (_, circuit), self._binding(loop.carried):
+        with counting(self.code, loop.limit) as (_, circuit), self._binding(loop.carried):
             carried = [circuit.carried(value) for value in initial]
             self._values.update(zip(loop.carried, carried, strict=True))
             self._compute((loop.done,))
@@ -197,7 +200,7 @@ class Writer:
             turns = self._memory.load(axis.size, 0).position(limits.SLATS).greatest()
         else:
             turns = axis.size
-        with self.code.counting(turns) as (turn, circuit), self._at(axis, turn):
+        with counting(self.code, turns) as (turn, circuit), self._at(axis, turn):
             yield circuit
 
     @contextmanager

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import NamedTuple
 
+from sdflow.engines.native.llvm_branches import looping
 from sdflow.engines.native.llvm_text import DOUBLE, Function, Value, vector_of
 from sdflow.program import Axis, Known, Node, Op
 
@@ -38,18 +39,29 @@ class Stretch(NamedTuple):
 
 
 @contextmanager
-def stretches(code: Function, turns: int, lanes: int, repeatable: bool) -> Iterator[Stretch]:
-    """A loop over all the turns. The last stretch may overlap the one before it."""
-    with code.loop() as circuit:
-        done = circuit.carried(code.integer(0))
-        first, fresh = done, None
-        if turns % lanes:
-            first = done.at_most(turns - lanes)
-            if not repeatable:
-                fresh = code.lane_numbers(lanes) >= done - first
-        yield Stretch(first, lanes, fresh)
-        circuit.leave_if(done >= turns - lanes)
-        circuit.follow(done, done + lanes)
+def stretches(
+    code: Function, turns: int, lanes: int, copies: int, repeatable: bool
+) -> Iterator[Stretch]:
+    """A loop over all the turns, `copies` stretches at once. The last may overlap others.
+
+    Copies that overlap store equal values, as all of them read before any of them writes.
+    """
+    stride, last, code.copies = lanes * copies, turns - lanes, copies
+    steps = range(0, stride, lanes)
+    if copies > 1 and turns <= stride:
+        yield Stretch(code.copied(code.integer(0), [min(n, last) for n in steps]), lanes, None)
+    else:
+        with looping(code) as circuit:
+            done = circuit.carried(code.integer(0))
+            first, fresh = code.copied(done, steps) if copies > 1 else done, None
+            if turns % stride:
+                first = first.at_most(last)
+                if not repeatable and turns % stride < lanes:
+                    fresh = code.lane_numbers(lanes) >= done - first
+            yield Stretch(first, lanes, fresh)
+            circuit.leave_if(done >= turns - stride)
+            circuit.follow(done, done + stride)
+    code.copies = 1
 
 
 def shifted(index: Node, axis: Axis) -> tuple[Node, Known] | None:

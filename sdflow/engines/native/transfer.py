@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from math import nan
 
 from sdflow.engines.native.calling_convention import Column, Field, address, read
+from sdflow.engines.native.llvm_branches import counting, when
 from sdflow.engines.native.llvm_text import DOUBLE, INTEGER, Value
 from sdflow.engines.native.routines import procedure
 
@@ -20,12 +21,12 @@ def load_inputs(state: Value, order: Value, count: int, lanes: int) -> None:
     with _rows(state, address(order, Field.INPUTS), count) as (place, size, width, given, columns):
         varies = columns > 1
         whole = varies & width.equals(lanes) & live.equals(lanes)
-        with code.when(varies | stale), code.counting(size) as (element, _):
+        with when(varies | stale), counting(code, size) as (element, _):
             source = given.at(element * columns + varies.choose(first, 0))
             target = place.at(element * width)
-            with code.when(whole):
+            with when(whole):
                 target.store(source.load(DOUBLE, lanes))
-            with code.when(~whole), code.counting(width) as (lane, _):
+            with when(~whole), counting(code, width) as (lane, _):
                 target.at(lane).store(source.at(varies.choose(lane.at_most(live - 1), 0)).load())
 
 
@@ -37,16 +38,16 @@ def record(state: Value, order: Value, rows: Value, count: Value, save: Value) -
     with _rows(state, rows, count) as (place, size, width, result, saves):
         lane_stride, run_stride = (width > 1).cast("zext", INTEGER), saves * size
         result = result.at(first * run_stride + save * size)
-        with code.counting(size) as (element, _):
+        with counting(code, size) as (element, _):
             source, target = place.at(element * width), result.at(element)
-            with code.counting(live) as (lane, _):
+            with counting(code, live) as (lane, _):
                 value = source.at(lane * lane_stride).load()
                 target.at(lane * run_stride).store(value.is_nan().choose(nan, value))
 
 
 @contextmanager
 def _rows(state: Value, rows: Value, count: Value | int) -> Iterator[tuple[Value, ...]]:
-    with state.code.counting(count) as (number, _):
+    with counting(state.code, count) as (number, _):
         row = rows.at(number * len(Column))
         yield (
             state.at(read(row, Column.OFFSET)),

@@ -10,6 +10,7 @@ from sdflow.engines.native.block_layout import LINE, BlockLayout, Place, lined_u
 from sdflow.engines.native.calling_convention import Field, Start, address, read
 from sdflow.engines.native.cpu import WEB, Cpu
 from sdflow.engines.native.joint_loops import JointLoop, joined
+from sdflow.engines.native.llvm_branches import counting, looping, when
 from sdflow.engines.native.llvm_text import (
     INTEGER,
     POINTER,
@@ -25,7 +26,7 @@ from sdflow.engines.native.statements import Writer
 from sdflow.program import STEP, Array, Doubles, Program, Repeat, Statement
 
 ENTRY = "sdflow_kernel"
-_PARAMETERS = [(POINTER, 1)] * 3  # the state, the pool and the order
+_PARAMETERS = [(POINTER, 1, False)] * 3  # the state, the pool and the order
 _LONGEST_FUNCTION = 3000  # lines; LLVM's time grows faster than a function's length
 
 
@@ -67,7 +68,7 @@ class _Driver:
     def __init__(self, program: Program, storage: Storage, module: Module, elements: int) -> None:
         self._elements = elements  # at a time
         self._program, self._storage, self._module = program, storage, module
-        self._code = Function(module, ENTRY, [(POINTER, 1)])
+        self._code = Function(module, ENTRY, _PARAMETERS[:1])
         self._code.exported = True
         if module.cpu == WEB:  # so that a browser can load the object file without a linker
             self._code.attributes.append(f'"wasm-export-name"="{ENTRY}"')
@@ -76,12 +77,12 @@ class _Driver:
     def write(self) -> None:
         code, order, lanes = self._code, self._order, self._storage.layout.lanes
         runs = read(order, Field.RUNS)
-        with code.counting((runs + (lanes - 1)) / lanes) as (block, _):
+        with counting(code, (runs + (lanes - 1)) / lanes) as (block, _):
             state = address(order, Field.STATE).at(block * read(order, Field.STATE_STRIDE))
             order.at(Field.FIRST_RUN).store(block * lanes)
             order.at(Field.LIVE_LANES).store((runs - block * lanes).at_most(lanes))
             self._begin(state)
-            with code.when(read(order, Field.UNTIL) >= read(order, Field.STEP)):
+            with when(read(order, Field.UNTIL) >= read(order, Field.STEP)):
                 self._step(state)
                 self._perform(state, self._program.finish)
                 self._record(state, order, Field.FINALS, code.integer(0))
@@ -90,14 +91,14 @@ class _Driver:
     def _begin(self, state: Value) -> None:
         code, order, program, layout = self._code, self._order, self._program, self._storage.layout
         start = read(order, Field.START)
-        with code.when(start.equals(Start.AFRESH)):
+        with when(start.equals(Start.AFRESH)):
             lines = (read(order, Field.STATE_SIZE) - layout.inputs_end) / LINE
-            with code.counting(lines) as (line, _):
+            with counting(code, lines) as (line, _):
                 state.at(layout.inputs_end).at(line, LINE).store(literal(code, 0).spread(LINE))
-        with code.when(start.differs(Start.GO_ON)):
+        with when(start.differs(Start.GO_ON)):
             transfer.load_inputs(state, order, len(program.inputs), layout.lanes)
             self._perform(state, program.constants)
-            with code.when(start.equals(Start.AFRESH)):
+            with when(start.equals(Start.AFRESH)):
                 self._perform(state, program.start)
             self._perform(state, program.prepare)
 
@@ -105,7 +106,7 @@ class _Driver:
         code, order, program = self._code, self._order, self._program
         first_step, first_save = read(order, Field.STEP), read(order, Field.FIRST_SAVE)
         until, saves = read(order, Field.UNTIL), address(order, Field.SAVES)
-        with code.loop() as circuit:
+        with looping(code) as circuit:
             step, save = circuit.carried(first_step), circuit.carried(first_save)
             saving = saves.at(save).load(INTEGER).equals(step)
             state.at(self._storage.layout.place(STEP).offset).store(step.number())
@@ -148,7 +149,7 @@ class _Driver:
 
     def _repeating(self, repeat: Repeat) -> Function:
         code = self._new_part()
-        with code.counting(repeat.times) as (_, loop):
+        with counting(code, repeat.times) as (_, loop):
             for part in self._parts(repeat.body):
                 code.call(part, *code.parameters)
             if repeat.until:
@@ -159,9 +160,9 @@ class _Driver:
         state, _, order = code.parameters
         if self._program.series:
             save = read(order, Field.SAVE)
-            with code.when(save >= 0):
+            with when(save >= 0):
                 self._record(state, order, Field.SERIES, save)
-        with code.when(read(order, Field.PAUSING).truth()):
+        with when(read(order, Field.PAUSING).truth()):
             code.give(literal(code, True, TRUTH))
 
     def _record(self, state: Value, order: Value, which: Field, save: Value) -> None:

@@ -15,6 +15,7 @@ from sdflow.engines.native.exact import (
     polynomial,
     with_sign,
 )
+from sdflow.engines.native.llvm_branches import either
 from sdflow.engines.native.llvm_text import Value
 from sdflow.engines.native.routines import routine
 
@@ -104,9 +105,7 @@ def _one_of(condition: Value, then: Pair, otherwise: Pair) -> Pair:
 def _unless_huge(name: str, x: Value, ordinary: Value) -> Value:
     """Angles of more than a million million are left to the C library."""
     huge = (abs(x) > _HUGE_ANGLE) & (abs(x) < inf)
-    return x.code.either(
-        huge.any(), lambda: huge.choose(x.intrinsic(name), ordinary), lambda: ordinary
-    )
+    return either(huge.any(), lambda: huge.choose(x.intrinsic(name), ordinary), lambda: ordinary)
 
 
 def _small_arcsine(size: Value) -> tuple[Value, Value, Value]:
