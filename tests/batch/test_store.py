@@ -121,6 +121,28 @@ def test_another_sweeps_store_is_refused_and_left_untouched(tmp_path, build, cha
     assert contents(tmp_path) == before
 
 
+def priced(top=3.0, unit="euro", shops=("north", "south")):
+    m = sd.Model("priced", stop=1)
+    price = m.lookup("price", {0: 1, 1: 1, 2: 1, 3: top, 4: 1, 5: 1})
+    m.aux("cost", price(m.param("size", 0)), dims=m.dimension("shop", shops), unit=unit)
+    return m
+
+
+def test_a_model_that_differs_by_rounding_opens_a_finished_store(tmp_path, monkeypatch):
+    monkeypatch.setattr(Parts, "of", lambda batch: Parts(tuple(batch.sizes.values()), (1,)))
+    given = {"design": {"size": range(6)}, "outputs": "cost", "store": tmp_path / "s.zarr"}
+    priced().sweep(**given)
+    before, rounded = contents(tmp_path), priced(np.nextafter(3, 4))
+    assert rounded.sweep(**given).cost[:, 0, 0].values.tolist() == [1, 1, 1, 3, 1, 1]
+    for edited in (priced(3.000001), priced(unit="yen"), priced(shops=("south", "north"))):
+        with pytest.raises(sd.DataError, match="differs in its model;"):
+            edited.sweep(**given)
+    assert contents(tmp_path) == before
+    (given["store"] / "cost" / "5.0.0").unlink()
+    with pytest.raises(sd.DataError, match="differs in its model;"):
+        rounded.sweep(**given)
+
+
 def test_what_is_no_store_or_a_later_one_is_refused_and_left_untouched(tmp_path):
     growth().sweep({"rate": [0]}, store=tmp_path / "later")
     manifest = tmp_path / "later" / ".sdflow"

@@ -15,6 +15,7 @@ import numpy as np
 from sdflow.batch.batch import Batch
 from sdflow.batch.distributed.fingerprint import fingerprints
 from sdflow.batch.distributed.parts import Finished, Parts
+from sdflow.batch.labelled import Labelled
 from sdflow.batch.non_finite import Faults
 from sdflow.batch.results.stored_names import folder_names
 from sdflow.errors import DataError, Location, Problem
@@ -32,6 +33,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
 _JOURNAL = ".sdflow-parts"
+_ROUNDING = 1e-9
 
 
 class Store:
@@ -45,19 +47,29 @@ class Store:
         with self._explained():
             if not self._path.exists() or (self._path.is_dir() and not any(self._path.iterdir())):
                 self._create()
-            manifest = self._manifest()
+            manifest, self._differing = self._manifest()
+            if self._differing not in ([], ["model"]):
+                raise self._another_sweep()
             self.parts = Parts(tuple(batch.sizes.values()), tuple(manifest["box"]))
             self._names: dict[str, str] = manifest["names"]
             self.faults = Faults()
             self.lacking = self._lacking()
             self._begun_by: str = manifest["sdflow"]
+            if self._differing and (self.lacking or not self._has_our_labels()):
+                raise self._another_sweep()
+            self._group = zarr.open_group(
+                self._path, mode="r+" if self.lacking else "r", zarr_format=2
+            )
             if self.lacking:
-                self._group = zarr.open_group(self._path, mode="r+", zarr_format=2)
                 self._note("")  # fails now if it is going to, and ends a line that was cut short
 
     @property
     def to_confirm(self) -> list[int]:
-        """Parts to compute again before this version adds to the work of another."""
+        """Parts to compute again before this version or this model trusts another's work."""
+        if self._differing:
+            # Tables that NumPy computes differ in their last digits between machines. Only the
+            # results tell that from an edit, and an edit may show in any one run.
+            return list(range(len(self.parts)))
         if not self.lacking or self._begun_by == VERSION:
             return []
         done = sorted(set(range(len(self.parts))) - set(self.lacking))
@@ -65,7 +77,10 @@ class Store:
 
     def confirm(self, finished: Finished) -> None:
         for stored, region, values in self._arrays(finished):
-            if not np.array_equal(stored[region], values, equal_nan=True):
+            if self._differing:
+                if not np.allclose(stored[region], values, _ROUNDING, 0, equal_nan=True):
+                    raise self._another_sweep()
+            elif not np.array_equal(stored[region], values, equal_nan=True):
                 cause = f"was begun by sdflow {self._begun_by}, which gave other results"
                 raise self._error(f"{cause}; finish it with that, or choose another name")
 
@@ -105,7 +120,7 @@ class Store:
     def _lay_out(self, folder: Path) -> None:
         batch, zarr, parts = self._batch, zarr_module(), Parts.of(self._batch)
         coords = batch.coords()
-        no_runs = batch.layout.labelled(batch.layout.allocate(0, batch.times), {"": 0}, batch.times)
+        no_runs = self._without_runs()
         names = folder_names([*coords, *no_runs])
         group = zarr.open_group(folder, mode="w", zarr_format=2, attributes=batch.attrs())
 
@@ -130,7 +145,23 @@ class Store:
         (folder / MANIFEST).write_bytes(json.dumps(manifest, indent=1).encode())
         (folder / _JOURNAL).touch()
 
-    def _manifest(self) -> dict[str, Any]:
+    def _without_runs(self) -> dict[str, Labelled]:
+        layout, times = self._batch.layout, self._batch.times
+        return layout.labelled(layout.allocate(0, times), {"": 0}, times)
+
+    def _has_our_labels(self) -> bool:
+        stored = open_store(self._path).variables
+        return all(
+            name in stored and np.array_equal(stored[name].values, values)
+            for name, (_, values, _) in self._batch.coords().items()
+        ) and all(
+            stored[name].dims == (*self._batch.sizes, *dims[1:])
+            and stored[name].attrs.get("units") == attrs.get("units")
+            for name, (dims, _, attrs) in self._without_runs().items()
+        )
+
+    def _manifest(self) -> tuple[dict[str, Any], list[str]]:
+        """The manifest, and in what its sweep differs from ours."""
         try:
             manifest: dict[str, Any] = json.loads((self._path / MANIFEST).read_bytes())
             if manifest["format"] != STORE_VERSION:
@@ -142,12 +173,11 @@ class Store:
             raise self._error(
                 "is there already, and is no store of sdflow's; choose another name"
             ) from None
-        if differing:
-            remedy = "choose another name, or delete it"
-            raise self._error(
-                f"holds a sweep that differs in its {' and '.join(differing)}; {remedy}"
-            )
-        return manifest
+        return manifest, differing
+
+    def _another_sweep(self) -> DataError:
+        differs = f"holds a sweep that differs in its {' and '.join(self._differing)}"
+        return self._error(f"{differs}; choose another name, or delete it")
 
     def _lacking(self) -> list[int]:
         finished = {}
