@@ -13,7 +13,7 @@ from sdflow.engines.native.block_layout import LINE, Pool
 from sdflow.engines.native.llvm_branches import either, looping, when
 from sdflow.engines.native.llvm_text import DOUBLE, INTEGER, Value
 from sdflow.engines.native.memory import Memory
-from sdflow.engines.native.pieces import Grid, Pieces, grid_of, pieces_of
+from sdflow.engines.native.pieces import Grid, Pieces, cells_for, exact_grid_of, grid_of, pieces_of
 from sdflow.engines.native.routines import procedure, routine
 from sdflow.program import Doubles, Known, Lookup, Reading
 
@@ -37,7 +37,7 @@ def look_up(lookup: Lookup, x: Value, memory: Memory, pool: Pool) -> Value:
     if way is None:
         return _searched(memory.pool.at(_stored(pool, table, reading)), x)
     stored = memory.pool.at(way.offset)
-    # AVX-512 picks pieces from registers, and keeping them has not been measured there.
+    # AVX-512 picks pieces from registers, which is quicker than keeping them.
     if width == 8 or lookup.free or len(table.xs) < _FEWEST_KEPT:
         return _read(stored, x, way.name, way.size)
     kept, x = memory.spare(_KEPT * x.lanes), _within_range(stored, x)
@@ -61,10 +61,11 @@ class _Way(NamedTuple):
 def _way(table: Table, reading: Reading, pool: Pool, width: int) -> _Way | None:
     points = len(table.xs)
     if points > _ALWAYS_COMPARED[width]:
-        pieces, cells = pieces_of(table, reading), max(8, 1 << (points - 1).bit_length())
-        if grid := grid_of(pieces, cells) or grid_of(pieces, 2 * cells):
+        pieces, cells = pieces_of(table, reading), cells_for(points)
+        exact = exact_grid_of(pieces, max(cells, 16)) if width == 8 else None
+        if grid := exact or grid_of(pieces, cells) or grid_of(pieces, 2 * cells):
             offset = pool.offset((table, reading, Grid), partial(_packed, pieces, grid))
-            return _Way("grid", offset, grid.rows.shape[1])
+            return _Way("exact" if exact else "grid", offset, grid.rows.shape[1])
     if points <= _MOST_COMPARED:
         return _Way("compare", _stored(pool, table, reading), points)
     return None
@@ -147,7 +148,15 @@ def _gridded(table: Value, x: Value, cells: int, rows: int) -> list[Value]:
     return [_picked(table.at(_ROWS + row * cells), cell, cells) for row in range(rows)]
 
 
-_FINDERS = {"compare": _compared, "grid": _gridded}
+def _exactly_gridded(table: Value, x: Value, cells: int, rows: int) -> list[Value]:
+    """By a grid whose cells need no second look. Only AVX-512 can round one sum downward."""
+    scale, rounder = (table.at(place).constant().spread(8) for place in (_SCALE, _ROUNDER))
+    downward = Value(x.code, "i32", 1, "9")
+    cell = x.code.builtin("llvm.x86.avx512.vfmadd.pd.512", DOUBLE, 8, x, scale, rounder, downward)
+    return [_picked(table.at(_ROWS + row * cells), cell.bits(), cells) for row in range(rows)]
+
+
+_FINDERS = {"compare": _compared, "grid": _gridded, "exact": _exactly_gridded}
 
 
 def _by_register(read: Callable[[Value], Value], x: Value) -> Value:

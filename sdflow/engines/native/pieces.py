@@ -6,6 +6,8 @@ x is held within a range, and the last piece that starts at or before it gives
 
 from __future__ import annotations
 
+from fractions import Fraction
+from math import floor, inf, nextafter
 from typing import NamedTuple
 
 import numpy as np
@@ -57,7 +59,7 @@ def _rows(starts: Doubles, ys: Doubles, slopes: Doubles) -> Doubles:
 def grid_of(pieces: Pieces, cells: int) -> Grid | None:
     """A grid of so many cells, if the starts are spread evenly enough for one."""
     starts = pieces.rows[0]
-    if len(starts) > cells or not 1e-300 < pieces.high - pieces.low < 1e300:
+    if not _may_fit(pieces, cells):
         return None
     for spans in [*range(len(starts) - 1, cells)[:_MOST_TRIED], cells - 1]:
         scale = spans / (pieces.high - pieces.low)
@@ -65,6 +67,42 @@ def grid_of(pieces: Pieces, cells: int) -> Grid | None:
         own = (starts * scale + rounder) - ROUNDER  # as the kernel rounds it
         apart = (own[1:] > own[:-1]) | (starts[1:] == starts[:-1])
         if apart.all() and own[0] >= 0 and own[-1] < cells:
-            latest = np.searchsorted(own, np.arange(cells), "right") - 1
-            return Grid(scale, rounder, pieces.rows[:, latest])
+            return Grid(scale, rounder, _by_cell(pieces, own, cells))
     return None
+
+
+def exact_grid_of(pieces: Pieces, most: int) -> Grid | None:
+    """A grid of at most so many cells, in which every piece starts just where a cell does.
+
+    x's cell is rounded once, and downward. Most tables with whole xs have such a grid.
+    """
+    if not _may_fit(pieces, most):
+        return None
+    starts, reach = pieces.rows[0].tolist(), float(pieces.high - pieces.low)
+    gaps = np.diff(starts)
+    near = round(reach / gaps[gaps * most >= reach / 2].min()) / reach
+    for scale in (near, nextafter(near, inf), nextafter(near, 0)):
+        first = _cell(starts[0], scale)
+        if all(_cell(nextafter(x, -inf), scale) < _cell(x, scale) for x in starts[1:]):
+            own = np.array([_cell(x, scale) - first for x in starts], np.float64)
+            if own[-1] < most and abs(first) < 2**50:
+                cells = cells_for(int(own[-1]) + 1)
+                return Grid(scale, ROUNDER - first, _by_cell(pieces, own, cells))
+    return None
+
+
+def cells_for(points: int) -> int:
+    """A power of two, and no less than a register of AVX-512 holds."""
+    return max(8, 1 << (points - 1).bit_length())
+
+
+def _may_fit(pieces: Pieces, cells: int) -> bool:
+    return pieces.rows.shape[1] <= cells and 1e-300 < pieces.high - pieces.low < 1e300
+
+
+def _cell(x: float, scale: float) -> int:
+    return floor(Fraction(x) * Fraction(scale))
+
+
+def _by_cell(pieces: Pieces, own: Doubles, cells: int) -> Doubles:
+    return pieces.rows[:, np.searchsorted(own, np.arange(cells), "right") - 1]
