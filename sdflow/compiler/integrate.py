@@ -8,9 +8,10 @@ from dataclasses import replace
 from sdflow.compiler.adaptive import adaptive_stages
 from sdflow.compiler.rules import STAGE, Rule, Twins
 from sdflow.compiler.scope import Scope
+from sdflow.compiler.updates import all_waiting, in_turn
 from sdflow.definition import Method
 from sdflow.definition.definition import ADAPTIVE
-from sdflow.program import Array, Assign, Load, Node, Repeat, Statement, build, descend
+from sdflow.program import Array, Assign, Node, Repeat, Statement, build
 
 _ROUNDING = 2.0**-44
 
@@ -24,7 +25,6 @@ def advance(
     tolerances: tuple[Node, Node],
 ) -> list[Statement]:
     """The statements that end a step. `recomputed` brings the rates up to date within it."""
-    changing = {rule.target for rule in (*rates, *nexts, *writes)}
     updates = [rule.assign for rule in nexts]
     stages: list[Statement] = []
     if method == "euler":
@@ -35,15 +35,9 @@ def advance(
     elif rates:
         stages = _runge_kutta(method, rates, recomputed)
 
-    # An update that reads another level waits in a twin array until all have been computed.
-    twins = Twins("next")
-    early, late = [], []
-    for update in updates:
-        if stages or _reads_others(update, changing):
-            early.append(replace(update, target=twins[update.target]))
-            update = replace(update, value=build.load(twins[update.target], update.index))
-        late.append(update)
-    return [*early, *(rule.assign for rule in writes), *stages, *late]
+    written = [rule.assign for rule in writes]
+    early, late = all_waiting(updates) if stages else in_turn(updates, written)
+    return [*early, *written, *stages, *late]
 
 
 def without_residue(level: Node, outflow: Node) -> Node:
@@ -116,11 +110,3 @@ def _settled(rule: Rule, after: Node) -> Assign:
     if rule.residue is not None:
         after = without_residue(after, rule.residue)
     return replace(rule.assign, value=after)
-
-
-def _reads_others(update: Assign, changing: set[Array]) -> bool:
-    own = build.load(update.target, update.index)
-    return any(
-        isinstance(node, Load) and node.array in changing and node is not own
-        for node in descend([update.value])
-    ) or any(array in changing and array is not update.target for array in update.reads())

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from math import inf
@@ -48,7 +49,8 @@ class Writer:
         self._memory = Memory(storage, code, self._turns)
         self._values: dict[Node, Value] = {}
         self._results: dict[Value, list[Value]] = {}
-        self._read: set[Array] = set()
+        self._users: defaultdict[Array | Node, list[Node]] = defaultdict(list)
+        self._loads: list[Node] = []
         self._guards = Guards(())
         self._entered: set[Guard | None] = {None}
 
@@ -93,9 +95,15 @@ class Writer:
                 self._compute(roots)
 
     def _outdate(self, targets: Sequence[Array]) -> None:
-        if not self._read.isdisjoint(targets):
-            self._values.clear()
-            self._read.clear()
+        """End a statement: forget what was computed from its targets."""
+        stale: list[Array | Node] = list(targets)
+        while stale:
+            for node in self._users.pop(stale.pop(), ()):
+                self._values.pop(node, None)
+                stale.append(node)
+        # To load a number again costs nothing, while to keep it takes a register or a copy.
+        while self._loads:
+            self._values.pop(self._loads.pop(), None)
 
     def _compute(self, roots: Sequence[Node]) -> None:
         """Compute all that can be computed here, at or below the roots."""
@@ -106,6 +114,8 @@ class Writer:
 
     def _computed(self, node: Node) -> Value:
         operands = node.operands
+        for operand in operands:
+            self._users[operand].append(node)
         match node:
             case Op(name="select"):
                 holds = self._value(operands[0]).truth()
@@ -115,12 +125,15 @@ class Writer:
                     operands = operands[::-1]  # spares a test for NaN
                 return apply(node.name, *map(self._value, operands))
             case Load():
-                self._read.add(node.array)
+                self._users[node.array].append(node)
+                self._loads.append(node)
                 return self._memory.load(node.array, self._index(operands[0]))
             case Lookup():
                 x = self._value(operands[0]).number()
                 return look_up(node, x, self._memory, self._storage.pool)
             case Reduce():
+                if isinstance(node.axis.size, Array):
+                    self._users[node.axis.size].append(node)
                 return self._reduced(node)
             case Loop():
                 return self._looped(node)
@@ -196,7 +209,6 @@ class Writer:
     def _along(self, axis: Axis) -> Iterator[OpenLoop]:
         turns: Value | int
         if isinstance(axis.size, Array):
-            self._read.add(axis.size)
             turns = self._memory.load(axis.size, 0).position(limits.SLATS).greatest()
         else:
             turns = axis.size
