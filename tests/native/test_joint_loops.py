@@ -18,9 +18,9 @@ from sdflow.program.primitives import PRIMITIVES
 class RandomStatements:
     """Statements over a few arrays, which read and overwrite each other in every pattern."""
 
-    def __init__(self, seed):
+    def __init__(self, seed, rows):
         self.dice = dice = random.Random(seed)
-        self.rows, self.columns = Axis(dice.choice([3, 5, 7, 8, 11])), Axis(dice.choice([2, 4, 5]))
+        self.rows, self.columns = Axis(rows), Axis(dice.choice([2, 4, 5]))
         self.size = self.rows.size * self.columns.size
         self.twin = Axis(self.rows.size)
         self.given = Array("given", self.size)
@@ -105,9 +105,9 @@ class RandomStatements:
         return dice.choice(forms)()
 
 
-@pytest.mark.parametrize("seed", range(8))
-def test_random_statements_give_what_numpy_gives(seed):
-    author = RandomStatements(seed)
+@pytest.mark.parametrize(("seed", "rows"), list(enumerate([3, 5, 7, 8, 11, 17, 21, 35])))
+def test_random_statements_give_what_numpy_gives(seed, rows):
+    author = RandomStatements(seed, rows)
     statements = author.program()
     given = {author.given: np.random.default_rng(seed).uniform(-9, 9, (author.size, 3))}
     expected = job(statements, given)
@@ -116,12 +116,13 @@ def test_random_statements_give_what_numpy_gives(seed):
         assert_array_equal(found, expected.finals[name], name)
 
 
-@pytest.mark.parametrize("length", [3, 11, 16])
-def test_every_element_is_updated_once(length):
+@pytest.mark.parametrize("length", [3, 11, 16, 17, 19, 33, 41, 75])
+@pytest.mark.parametrize("doubled", [lambda x: 2 * x, lambda x: build.op("fmod", 2 * x, 1e6)])
+def test_every_element_is_updated_once(length, doubled):
     axis, count, twice = Axis(length), Array("count", length), Array("twice", length)
     each = turn(axis)
     advance = [
-        put(twice, 2 * load(count, each), each, [axis]),
+        put(twice, doubled(load(count, each)), each, [axis]),
         put(count, each + 1, each, [axis], adds=True),
     ]
     found = results(program(finals=[count, twice], advance=advance), {}, until=3)

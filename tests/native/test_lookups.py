@@ -17,7 +17,15 @@ def uneven(points):
     return Table(tuple(np.sort(rng.uniform(-5, 5, points))), tuple(rng.normal(size=points)))
 
 
+def even(first, step, places):
+    return Table(tuple(first + step * n for n in places), tuple(rng.normal(size=len(places))))
+
+
 TABLES = (
+    *(even(0, step, range(9)) for step in (0.1, 0.25, 10, 200, 2e9)),
+    *(even(first, 3, range(points)) for first, points in ((-12, 8), (1, 5), (0, 16), (-3, 40))),
+    even(0, 10, (0, 1, 2, 2, 5, 10)),
+    even(2.0**53, 2, range(5)),
     *map(uneven, (1, 2, 3, 8, 9, 16, 17, 32, 33, 200)),
     Table((0, 1, 1, 1, 2), (0, 1, 7, 3, 5)),
     Table((0, 0, 1, 2, 2), (9, 1, 2, 4, 8)),
