@@ -78,6 +78,10 @@ class Batch:
             self.recording = self.compiled.recording(outputs, (), False, True)
             self.program = self.recording.program
 
+    def expect_repeats(self) -> None:
+        """After a first run: begin now on the better code that a second would ask for."""
+        engines.kernel_for(self.program, self.engine, self.runs, self.timeline.steps)
+
     def check_memory(self) -> None:
         """Refuse a result that would not fit, before `prepare`, which may take a while."""
         numbers = self.layout.numbers(self.times) + self.state_size * self._stepping

@@ -5,11 +5,12 @@ that is missing, damaged or cannot be written is only work to be done again.
 """
 
 from sdflow.cache.reading import consulted, derived, from_files, warn
-from sdflow.cache.store import key_of, remembered
+from sdflow.cache.store import fetch, key_of, remembered
 
 __all__ = [
     "consulted",
     "derived",
+    "fetch",
     "from_files",
     "key_of",
     "remembered",

@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import os
 import threading
+import time
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from functools import cached_property
+from math import inf
 from typing import Any
 
 from sdflow.batch import Results, Runner
@@ -20,6 +22,7 @@ from sdflow.explorer.request import PageRequest
 
 _MOST_STEPS = 200_000
 _SLOW = 1_000_000  # variables times steps
+_QUICK = 0.5  # seconds
 _MOST_KEPT, _MOST_NUMBERS = 5, 15_000_000  # runs, and the numbers in each
 _RUNNING = threading.Lock()  # Python has one catcher of warnings for all threads
 
@@ -33,6 +36,7 @@ class ModelVersion:
         self.runner = Runner(definition)
         self._shapes_tried: set[int] = {hash(())}
         self._kept: dict[str, tuple[Results, list[str]]] = {}
+        self._last_key, self._last_seconds = "", inf
 
     @cached_property
     def fault(self) -> Error | None:
@@ -79,13 +83,19 @@ class ModelVersion:
         reps = request.reps if self.noisy else None
         if design is not None or not outputs or not self._is_worth_keeping(reps or 1):
             return self._computed(request, outputs, design, reps)
-        every = [self.definition.variable(name) for name in self.runner.everything]
         key = repr((request.params, request.seed, reps))
-        results, warned = self._kept.get(key) or self._computed(request, every, None, reps)
+        is_moving, self._last_key = key != self._last_key and key not in self._kept, key
+        if is_moving and self._last_seconds < _QUICK:  # to record everything would slow a slider
+            return self._computed(request, outputs, None, reps)
+        results, warned = self._kept.get(key) or self._computed(request, self._every, None, reps)
         others = [kept for kept in self._kept.items() if kept[0] != key]
         self._kept = dict([*others, (key, (results, warned))][-_MOST_KEPT:])
         names = dict(zip(self.runner.everything, results.variables, strict=True))
         return results.only(names[variable.name] for variable in outputs), warned
+
+    @cached_property
+    def _every(self) -> list[Variable]:
+        return [self.definition.variable(name) for name in self.runner.everything]
 
     def _is_worth_keeping(self, runs: int) -> bool:
         """Whether a run is slow, and all its values are few enough to keep for the next view."""
@@ -104,7 +114,10 @@ class ModelVersion:
         with self.running() as caught:
             batch = self.plan(request, outputs, design, reps)
             batch.share_kernel(self.runner.everything)
+            began = time.perf_counter()
             results = batch.compute()
+            self._last_seconds = time.perf_counter() - began
+            batch.expect_repeats()
         return results, [str(w.message) for w in caught if w.category is ModelWarning]
 
     @contextmanager

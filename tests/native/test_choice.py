@@ -11,7 +11,7 @@ from programs import program, put
 
 import sdflow as sd
 from sdflow import engines
-from sdflow.engines.native import background, forms
+from sdflow.engines.native import background, forms, machine
 from sdflow.engines.native.forms import Chooser, Form
 from sdflow.engines.workload import Workload, workload_of
 from sdflow.program import Array, Axis, Repeat, build
@@ -70,14 +70,21 @@ def test_kernels_are_kept_with_their_program_and_go_with_it(engine):
     assert kernel() is None
 
 
-def test_better_code_is_made_in_the_background_and_gives_the_same_bits(monkeypatch):
-    monkeypatch.setattr(forms, "_FELT", 0)
+def decay():
     m = sd.Model("decay", stop=50)
     level = m.stock("level", 9)
     m.flow("loss", sd.sqrt(level) / 70, source=level)
+    return m
+
+
+def test_better_code_is_made_in_the_background_and_then_serves_from_the_cache(
+    monkeypatch, tmp_path
+):
+    monkeypatch.setattr(forms, "_FELT", 0)
+    m = decay()
     made, compiled = [], background.compiled
     monkeypatch.setattr(background, "compiled", lambda *a: made.append(compiled(*a)) or made[0])
-    monkeypatch.setenv("SDFLOW_CACHE", "off")
+    monkeypatch.setenv("SDFLOW_CACHE", str(tmp_path))
     before = set(threading.enumerate())
     first, meanwhile = (m.run(engine="native") for _ in range(2))
     for thread in set(threading.enumerate()) - before:
@@ -85,3 +92,7 @@ def test_better_code_is_made_in_the_background_and_gives_the_same_bits(monkeypat
     assert len(made) == 1
     assert m.run(engine="native").identical(first)
     assert meanwhile.identical(first)
+    loaded, entry = [], machine.Entry
+    monkeypatch.setattr(machine, "Entry", lambda *a: loaded.append(a[0]) or entry(*a))
+    assert decay().run(engine="native").identical(first)
+    assert loaded == made

@@ -81,12 +81,13 @@ class Inputs:
         if not sizing.program.finals:
             return {}
         needed = dict.fromkeys(sizing.slots, 1.0)
+        buffers = [array for array in program.arrays if array.slots is not None]
         for runs in self.cases(sizing.program):
             found = at_start(sizing.program, self.at(runs) | clock, len(runs))
             for key, problem in sizing.requirements.items():
                 self._require(found[key] == 1, problem, runs)
             for key, (array, problem) in sizing.slots.items():
-                widest = max((a.size for a in program.arrays if a.slots is array), default=1)
+                widest = max((a.size for a in buffers if a.slots is array), default=1)
                 message = f"{problem.message} (over {limits.SLATS:,}); shorten it or lengthen dt"
                 too_many = Problem(message, problem.location, problem.variable)
                 self._require(~(found[key] * widest > limits.SLATS), too_many, runs)

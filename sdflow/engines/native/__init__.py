@@ -9,6 +9,7 @@ from __future__ import annotations
 import threading
 from collections.abc import Callable
 from contextlib import suppress
+from weakref import WeakKeyDictionary
 
 import llvmlite
 
@@ -24,6 +25,7 @@ from sdflow.interpreter import deep_recursion, paused_collector
 from sdflow.program import Program
 
 _Compiler = Callable[[str, Cpu, int], bytes]
+_fingerprints: WeakKeyDictionary[Program, bytes] = WeakKeyDictionary()
 
 
 class Kernels:
@@ -35,14 +37,23 @@ class Kernels:
         self._made: dict[Form, NativeKernel] = {}
 
     def suiting(self, program: Program, runs: int, steps: int) -> NativeKernel:
-        if self._made and background.is_possible() and (better := self._chooser.ahead(runs, steps)):
-            threading.Thread(
-                None, self._prepare, "sdflow compiler", (program, better), daemon=True
-            ).start()
+        if better := self._chooser.ahead(runs, steps):
+            self._obtain(program, better)
         form = self._chooser.choose(runs, steps)
         if form not in self._made:
             self._made[form] = kernel(program, *form, self._cpu)
         return self._made[form]
+
+    def _obtain(self, program: Program, form: Form) -> None:
+        """Take it from the cache, or else, once work is repeated, make it in the background."""
+        if not self._made and (kept := cache.fetch(_key(program, *form, self._cpu))):
+            self._made[form] = _loaded(program, kept, self._cpu)
+            self._chooser.finished(form, made=True)
+        elif self._made and background.is_possible():
+            self._chooser.begun(form)
+            threading.Thread(
+                None, self._prepare, "sdflow compiler", (program, form), daemon=True
+            ).start()
 
     @deep_recursion
     def _prepare(self, program: Program, form: Form) -> None:
@@ -55,8 +66,7 @@ def kernel(
     program: Program, lanes: int, effort: int, cpu: Cpu, compiler: _Compiler = machine.compiled
 ) -> NativeKernel:
     """A kernel that computes `lanes` runs at a time. Its results are the same in every form."""
-    plan, code = object_file(program, lanes, effort, cpu, compiler)
-    return NativeKernel(program, plan, machine.Entry(code, ENTRY, cpu))
+    return _loaded(program, object_file(program, lanes, effort, cpu, compiler), cpu)
 
 
 def object_file(
@@ -66,6 +76,17 @@ def object_file(
         text, plan = translate(program, lanes, cpu, effort)
         return plan, compiler(text, cpu, effort)
 
+    return cache.remembered(_key(program, lanes, effort, cpu), compiled)
+
+
+def _key(program: Program, lanes: int, effort: int, cpu: Cpu) -> str:
+    if program not in _fingerprints:
+        with paused_collector:
+            _fingerprints[program] = fingerprint(program)
     form = repr((lanes, effort, cpu, llvmlite.__version__))
-    with paused_collector:
-        return cache.remembered(cache.key_of("kernel", fingerprint(program), form), compiled)
+    return cache.key_of("kernel", _fingerprints[program], form)
+
+
+def _loaded(program: Program, made: tuple[Plan, bytes], cpu: Cpu) -> NativeKernel:
+    plan, code = made
+    return NativeKernel(program, plan, machine.Entry(code, ENTRY, cpu))

@@ -47,14 +47,16 @@ class Chooser:
         return chosen
 
     def ahead(self, runs: int, steps: int) -> Form | None:
-        """A faster form to make in the background, where a user would feel the wait for it."""
+        """A faster form than the one for now, if a user would feel the wait for it."""
         now = self._soonest(self._seconds(runs, steps))
         best = Form(now.lanes, 1)
         if now.effort or best in self._begun or self._owed[best] < _FELT:
             return None
-        self._begun.add(best)
-        self._awaited.add(best)
         return best
+
+    def begun(self, form: Form) -> None:
+        self._begun.add(form)
+        self._awaited.add(form)
 
     def finished(self, form: Form, *, made: bool) -> None:
         if made:
