@@ -12,10 +12,12 @@ from sdflow.diagram.layout.automatic import lay_out
 from sdflow.diagram.layout.edits import with_edits
 from sdflow.diagram.layout.pages import pages
 from sdflow.errors import Location, ModelError, Problem, listing
+from sdflow.interpreter import paused_collector
 
 _MOST_WITH_CARE = 150  # variables; more than this, laid out all at once, are laid out in a hurry
 
 
+@paused_collector
 def laid_out(definition: Definition) -> Definition:
     """The model with a view for everything: the author's own, or an automatic layout."""
     return replace(definition, views=tuple(ModelViews(definition).views()))

@@ -109,7 +109,7 @@ class Move:
         """The ends of the links that join it to other bodies, its own first."""
         least, weights = whole.least[self._own].ravel(), whole.pixel[self._own].ravel()
         felt = np.flatnonzero(weights > 0)
-        self._close = self._own[felt // (3 * len(own))], felt % len(own)
+        self._close = np.array([self._own[felt // (3 * len(own))], felt % len(own)])
         self._least, self._pixel = _xy(least[felt]), weights[felt]
         forks = whole.forks[:, own[whole.forks].sum(0) % 3 > 0]
         self._arms = np.concatenate([self.links[::-1], forks[:2], forks[::2]], 1)
@@ -133,12 +133,14 @@ class Move:
         return int(hopeful[(costs[hopeful] + tangle.after(moves[hopeful])).round(6).argmin()])
 
     def _spacing(self, layout: Points, moves: Points, farthest: Costs) -> Costs:
-        centres, (own, others) = layout + self._whole.boxes.offset, self._close
-        apart, least = _xy(centres[own] - centres[others]), self._least
+        own, others = (layout + self._whole.boxes.offset).take(self._close)
+        apart, least = _xy(own - others), self._least
         near = np.flatnonzero(_depths(apart, least + farthest) > 0)
-        (x, y), (wide, tall) = apart.take(near, 0).T[..., None], least.take(near, 0).T[..., None]
-        depths = np.minimum(wide - np.abs(x + moves.real), tall - np.abs(y + moves.imag))
-        return np.asarray(self._pixel[near] @ np.maximum(depths, 0))
+        # Single precision holds these pixels exactly, and is faster.
+        gaps, needed = (each.take(near, 0).T.astype(np.float32, "C") for each in (apart, least))
+        lacking = np.abs(gaps[..., None] + _xy(moves).T.astype(np.float32, "C")[:, None])
+        across, down = np.subtract(needed[..., None], lacking, out=lacking)
+        return np.asarray(self._pixel[near] @ np.maximum(np.minimum(across, down), 0))
 
     def _linking(self, layout: Points, moves: Points) -> Costs:
         """The cost of long links, and of narrow angles between links that meet."""
@@ -179,16 +181,17 @@ class _Tangle:
         self._shares, self._pairs, self._weights = shares, pairs, weights
         self._sides = _sides(lines, pairs)
         self._areas = _cross(*self._sides)
-        self.now = self._cost(self._areas)
+        self.now = self._cost(np.abs(self._areas))
 
     def after(self, moves: Points) -> Costs:
         (first, second), shares = self._sides, _sides(self._shares, self._pairs)
         levers = _xy((shares[1] * first - shares[0] * second).ravel())
         changes = levers @ np.array([moves.imag, -moves.real])
-        return self._cost(changes.reshape(3, -1, len(moves)) + self._areas[..., None])
+        changes += self._areas.reshape(-1, 1)
+        return self._cost(np.abs(changes, out=changes).reshape(3, -1, len(moves)))
 
-    def _cost(self, areas: Costs) -> Costs:
-        first, second, both = np.abs(areas)
+    def _cost(self, sizes: Costs) -> Costs:
+        first, second, both = sizes
         return np.asarray(self._weights @ (np.maximum(first, second) < both))
 
 

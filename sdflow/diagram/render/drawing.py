@@ -27,6 +27,7 @@ from sdflow.diagram.render.labels import SIZE
 from sdflow.diagram.render.lettering import evenly_sized, untangled
 from sdflow.diagram.render.marks import Drawing, Figure, Path, Text
 from sdflow.diagram.render.shapes import Drawn, drawn
+from sdflow.interpreter import paused_collector
 
 _CLEARANCE = 2.5  # between a link and what it joins
 _SHORTEST = 4.0
@@ -36,6 +37,7 @@ _LARGEST = (640.0, 340.0)  # of a panel, which is then seen whole in a laptop's 
 _Placed = TypeVar("_Placed", Shape, Panel)
 
 
+@paused_collector
 def draw(view: View, definition: Definition, *, gauged: bool = False) -> Drawing:
     """A view in the field's notation. `gauged` keeps room for gauges and the author's panels."""
     named = ("variable", "shadow", "valve")
