@@ -20,22 +20,23 @@ RESOURCES, POPULATION = "initial nonrenewable resources", "population"
 
 
 def world3(bench: Bench) -> Iterator[Row]:
-    path, runs = bench.model(WORLD3), 10_000
-    sweep, values = _world3_sweep(bench, runs), _resources(runs)
-    peer = peers.SDEverywhere(bench, path, RESOURCES, POPULATION)
-    turns = [(quickest(sweep, repeats=3)[0], peer.sweep(values)) for _ in range(4)]
-    check_agreement("World3", sweep()[POPULATION].values.ravel(), peer.results(), 1e-9)
-    ours, theirs = np.min(turns, axis=0) / runs
-    host = cpu.host()
-    yield Row(f"World3, {64 * host.width}-bit vectors", ours, "SDEverywhere's C", theirs)
-
-    for level, each in cpu.levels_of(host).items():
+    runs, host = 10_000, cpu.host()
+    sweeps = {f"World3, {64 * host.width}-bit vectors": _world3_sweep(bench, runs)}
+    peer = peers.SDEverywhere(bench, bench.model(WORLD3), RESOURCES, POPULATION)
+    found = next(iter(sweeps.values()))()[POPULATION].values
+    for level, each in reversed(cpu.levels_of(host).items()):
         if each.width < host.width and level != "x86-64":
-            with mock.patch.dict(os.environ, SDFLOW_CPU=level):
+            with mock.patch.dict(os.environ, SDFLOW_CPU=level):  # a model keeps its first processor
                 lesser = _world3_sweep(bench, runs)
-                check_agreement(level, lesser()[POPULATION], sweep()[POPULATION], 0)
-            work = f"World3, {64 * each.width}-bit vectors (`{level}`)"
-            yield Row(work, quickest(lesser)[0] / runs, "SDEverywhere's C", theirs)
+                check_agreement(level, lesser()[POPULATION], found, 0)
+            sweeps[f"World3, {64 * each.width}-bit vectors (`{level}`)"] = lesser
+
+    values = _resources(runs)
+    turns = [(*quickest(*sweeps.values(), repeats=3), peer.sweep(values)) for _ in range(8)]
+    check_agreement("World3", found.ravel(), peer.results(), 1e-9)
+    *ours, theirs = np.min(turns, axis=0) / runs
+    for work, seconds in zip(sweeps, ours, strict=True):
+        yield Row(work, seconds, "SDEverywhere's C", theirs)
 
 
 def cores(bench: Bench) -> Iterator[Row]:
