@@ -119,6 +119,11 @@ class Function:
         """A call of a pure function that LLVM knows."""
         return self.pure(kind, lanes, self._declared(name, type_of(kind, lanes), operands))
 
+    def prefetch(self, pointer: Value) -> None:
+        """Say that an address will soon be written. It need not be a valid one."""
+        hints = (literal(self, hint, "i32") for hint in (1, 3, 1))  # to write, at hand, data
+        self.append(self._declared("llvm.prefetch.p0", "void", [pointer, *hints]))
+
     def gather(self, pointers: Value) -> Value:
         lanes, vector = pointers.lanes, type_of(DOUBLE, pointers.lanes)
         everywhere = literal(self, 1, TRUTH).spread(lanes)

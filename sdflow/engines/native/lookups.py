@@ -11,7 +11,7 @@ import numpy as np
 from sdflow.definition import Table
 from sdflow.engines.native.block_layout import LINE, Pool
 from sdflow.engines.native.llvm_branches import either, looping, when
-from sdflow.engines.native.llvm_text import DOUBLE, INTEGER, Value
+from sdflow.engines.native.llvm_text import DOUBLE, INTEGER, Value, literal
 from sdflow.engines.native.memory import Memory
 from sdflow.engines.native.pieces import Grid, Pieces, cells_for, exact_grid_of, grid_of, pieces_of
 from sdflow.engines.native.routines import procedure, routine
@@ -151,7 +151,7 @@ def _gridded(table: Value, x: Value, cells: int, rows: int) -> list[Value]:
 def _exactly_gridded(table: Value, x: Value, cells: int, rows: int) -> list[Value]:
     """By a grid whose cells need no second look. Only AVX-512 can round one sum downward."""
     scale, rounder = (table.at(place).constant().spread(8) for place in (_SCALE, _ROUNDER))
-    downward = Value(x.code, "i32", 1, "9")
+    downward = literal(x.code, 9, "i32")
     cell = x.code.builtin("llvm.x86.avx512.vfmadd.pd.512", DOUBLE, 8, x, scale, rounder, downward)
     return [_picked(table.at(_ROWS + row * cells), cell.bits(), cells) for row in range(rows)]
 

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from math import nan
 
+from sdflow.engines.native.block_layout import LINE
 from sdflow.engines.native.calling_convention import Column, Field, address, read
 from sdflow.engines.native.llvm_branches import counting, when
 from sdflow.engines.native.llvm_text import DOUBLE, INTEGER, Value
@@ -38,11 +39,15 @@ def record(state: Value, order: Value, rows: Value, count: Value, save: Value) -
     with _rows(state, rows, count) as (place, size, width, result, saves):
         lane_stride, run_stride = (width > 1).cast("zext", INTEGER), saves * size
         result = result.at(first * run_stride + save * size)
+        # The processor cannot foresee so many rows, and a store that misses holds up all others.
+        ahead = size.at_least(2 * LINE)
         with counting(code, size) as (element, _):
             source, target = place.at(element * width), result.at(element)
             with counting(code, live) as (lane, _):
                 value = source.at(lane * lane_stride).load()
-                target.at(lane * run_stride).store(value.is_nan().choose(nan, value))
+                own = target.at(lane * run_stride)
+                code.prefetch(own.at(ahead))
+                own.store(value.is_nan().choose(nan, value))
 
 
 @contextmanager
