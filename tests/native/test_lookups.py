@@ -21,9 +21,11 @@ def even(first, step, places):
     return Table(tuple(first + step * n for n in places), tuple(rng.normal(size=len(places))))
 
 
+SPANS = (range(11), range(5, 11), range(-2, 3))
 TABLES = (
     *(even(0, step, range(9)) for step in (0.1, 0.25, 10, 200, 2e9)),
     *(even(first, 3, range(points)) for first, points in ((-12, 8), (1, 5), (0, 16), (-3, 40))),
+    *(Table(tuple(n / k for n in ns), tuple(ns)) for k in (5, 10, 50) for ns in SPANS),
     even(0, 10, (0, 1, 2, 2, 5, 10)),
     even(2.0**53, 2, range(5)),
     *map(uneven, (1, 2, 3, 8, 9, 16, 17, 32, 33, 200)),

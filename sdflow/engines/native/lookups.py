@@ -18,9 +18,9 @@ from sdflow.engines.native.routines import procedure, routine
 from sdflow.program import Doubles, Known, Lookup, Reading
 
 # In the pool, a table is these numbers and then its rows.
-_COUNT, _LOW, _HIGH, _SCALE, _ROUNDER = range(5)
+_COUNT, _LOW, _HIGH, _SCALE, _ROUNDER, _REST = range(6)
 _ROWS = LINE
-_ALWAYS_COMPARED = {2: 3, 4: 24, 8: 2}  # points, by the processor's width
+_ALWAYS_COMPARED = {2: 3, 4: 24, 8: 1}  # points, by the processor's width
 _MOST_PERMUTED = 32
 _MOST_COMPARED = 24
 _FEWEST_KEPT = 3  # points
@@ -65,7 +65,8 @@ def _way(table: Table, reading: Reading, pool: Pool, width: int) -> _Way | None:
         exact = exact_grid_of(pieces, max(cells, 16)) if width == 8 else None
         if grid := exact or grid_of(pieces, cells) or grid_of(pieces, 2 * cells):
             offset = pool.offset((table, reading, Grid), partial(_packed, pieces, grid))
-            return _Way("exact" if exact else "grid", offset, grid.rows.shape[1])
+            name = "grid" if not exact else "fine" if grid.rest else "exact"
+            return _Way(name, offset, grid.rows.shape[1])
     if points <= _MOST_COMPARED:
         return _Way("compare", _stored(pool, table, reading), points)
     return None
@@ -82,8 +83,8 @@ def _stored(pool: Pool, table: Table, reading: Reading) -> int:
 
 
 def _packed(pieces: Pieces, grid: Grid | None = None) -> Doubles:
-    scale, rounder, rows = grid or (0, 0, pieces.rows)
-    head = [rows.shape[1], pieces.low, pieces.high, scale, rounder, 0, 0, 0]
+    scale, rounder, rows, rest = grid or Grid(0, 0, pieces.rows)
+    head = [rows.shape[1], pieces.low, pieces.high, scale, rounder, rest, 0, 0]
     return np.concatenate([head, rows.ravel()])
 
 
@@ -148,15 +149,28 @@ def _gridded(table: Value, x: Value, cells: int, rows: int) -> list[Value]:
     return [_picked(table.at(_ROWS + row * cells), cell, cells) for row in range(rows)]
 
 
-def _exactly_gridded(table: Value, x: Value, cells: int, rows: int) -> list[Value]:
+def _exactly_gridded(table: Value, x: Value, cells: int, rows: int, fine: bool) -> list[Value]:
     """By a grid whose cells need no second look. Only AVX-512 can round one sum downward."""
     scale, rounder = (table.at(place).constant().spread(8) for place in (_SCALE, _ROUNDER))
-    downward = literal(x.code, 9, "i32")
-    cell = x.code.builtin("llvm.x86.avx512.vfmadd.pd.512", DOUBLE, 8, x, scale, rounder, downward)
+
+    def downward(operation: str, *operands: Value) -> Value:
+        mode = literal(x.code, 9, "i32")
+        return x.code.builtin(f"llvm.x86.avx512.{operation}.pd.512", DOUBLE, 8, *operands, mode)
+
+    if fine:
+        scaled = downward("vfmadd", x, scale, x * table.at(_REST).constant())
+        cell = downward("add", scaled, rounder)
+    else:
+        cell = downward("vfmadd", x, scale, rounder)
     return [_picked(table.at(_ROWS + row * cells), cell.bits(), cells) for row in range(rows)]
 
 
-_FINDERS = {"compare": _compared, "grid": _gridded, "exact": _exactly_gridded}
+_FINDERS: dict[str, Callable[[Value, Value, int, int], list[Value]]] = {
+    "compare": _compared,
+    "grid": _gridded,
+    "exact": partial(_exactly_gridded, fine=False),
+    "fine": partial(_exactly_gridded, fine=True),
+}
 
 
 def _by_register(read: Callable[[Value], Value], x: Value) -> Value:

@@ -6,7 +6,9 @@ x is held within a range, and the last piece that starts at or before it gives
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from fractions import Fraction
+from functools import partial
 from math import floor, inf, nextafter
 from typing import NamedTuple
 
@@ -33,6 +35,8 @@ class Grid(NamedTuple):
     rounder: float
     rows: Doubles
     """For each cell, the last piece that starts in or before it."""
+    rest: float = 0
+    """What the scale lacks, where a double is too coarse for it."""
 
 
 def pieces_of(table: Table, reading: Reading) -> Pieces:
@@ -74,21 +78,30 @@ def grid_of(pieces: Pieces, cells: int) -> Grid | None:
 def exact_grid_of(pieces: Pieces, most: int) -> Grid | None:
     """A grid of at most so many cells, in which every piece starts just where a cell does.
 
-    x's cell is rounded once, and downward. Most tables with whole xs have such a grid.
+    x's cell is rounded downward, from the exact sum. Most evenly spaced tables have such a grid.
     """
     if not _may_fit(pieces, most):
         return None
-    starts, reach = pieces.rows[0].tolist(), float(pieces.high - pieces.low)
-    gaps = np.diff(starts)
-    near = round(reach / gaps[gaps * most >= reach / 2].min()) / reach
-    for scale in (near, nextafter(near, inf), nextafter(near, 0)):
-        first = _cell(starts[0], scale)
-        if all(_cell(nextafter(x, -inf), scale) < _cell(x, scale) for x in starts[1:]):
-            own = np.array([_cell(x, scale) - first for x in starts], np.float64)
+    starts = pieces.rows[0].tolist()
+    for scale, rest in _scales(starts, most):
+        first, cell = _cell(starts[0], scale, rest), partial(_cell, scale=scale, rest=rest)
+        if all(cell(nextafter(x, -inf)) < cell(x) for x in starts[1:]):
+            own = np.array([cell(x) - first for x in starts], np.float64)
             if own[-1] < most and abs(first) < 2**50:
-                cells = cells_for(int(own[-1]) + 1)
-                return Grid(scale, ROUNDER - first, _by_cell(pieces, own, cells))
+                rows = _by_cell(pieces, own, cells_for(int(own[-1]) + 1))
+                return Grid(scale, ROUNDER - first, rows, rest)
     return None
+
+
+def _scales(starts: list[float], most: int) -> Iterator[tuple[float, float]]:
+    """Cells to a unit of x that are worth trying, each as a double and what that lacks."""
+    gaps, reach = np.diff(starts), starts[-1] - starts[0]
+    near = round(reach / gaps[gaps * most >= reach / 2].min()) / reach
+    yield from ((scale, 0) for scale in (near, nextafter(near, inf), nextafter(near, 0)))
+    # Steps such as 0.1 need a scale between two doubles: the least that brings every start home.
+    if wanted := [round(x * near) / Fraction(x) for x in starts[1:] if x * near > 0.5]:
+        least = max(wanted) * (1 + Fraction(1, 2**80))
+        yield float(least), float(least - Fraction(float(least)))
 
 
 def cells_for(points: int) -> int:
@@ -100,8 +113,8 @@ def _may_fit(pieces: Pieces, cells: int) -> bool:
     return pieces.rows.shape[1] <= cells and 1e-300 < pieces.high - pieces.low < 1e300
 
 
-def _cell(x: float, scale: float) -> int:
-    return floor(Fraction(x) * Fraction(scale))
+def _cell(x: float, scale: float, rest: float) -> int:
+    return floor(Fraction(x) * Fraction(scale) + Fraction(x * rest))
 
 
 def _by_cell(pieces: Pieces, own: Doubles, cells: int) -> Doubles:
