@@ -141,8 +141,8 @@ class Batch:
         def work(offset: int, abandoned: threading.Event) -> None:
             chunk = runs[offset : offset + size]
             parts = [block[:, offset : offset + size] for block in blocks]
-            self._carry(kernel, self.job(chunk, parts), abandoned, report)
-            if faults is not None and not abandoned.is_set():
+            is_finite = self._carry(kernel, self.job(chunk, parts), abandoned, report)
+            if faults is not None and not is_finite and not abandoned.is_set():
                 faults.add(self.layout, parts, chunk.start)
 
         threads.share(range(0, len(runs), size), work, workers)
@@ -192,15 +192,16 @@ class Batch:
 
     def _carry(
         self, kernel: Kernel, job: Job, abandoned: threading.Event, report: Callable[[float], None]
-    ) -> None:
-        """Run a job to its end. A long one pauses often, for Ctrl-C and the progress bar."""
+    ) -> bool:
+        """Run a job as `Kernel.run` does. A long one pauses often, for Ctrl-C and progress."""
         steps, changes = self.timeline.steps, self.timeline.changes
         work = job.runs * self.state_size * (steps + 1) * (1 if self.engine == "native" else 1000)
         if work < _UNBROKEN_WORK and not changes:
-            kernel.run(job, steps)
+            is_finite = kernel.run(job, steps)
             report(job.runs)
-            return
+            return is_finite
         for taken in Stepper(kernel, job, changes).slices(steps):
             report(job.runs * taken / steps if steps else job.runs)
             if abandoned.is_set():
-                return
+                break
+        return False

@@ -48,5 +48,8 @@ class Kernel(Protocol):
     def begin(self, job: Job) -> State:
         """The job's runs at step 0, with nothing recorded yet."""
 
-    def run(self, job: Job, until: int) -> None:
-        """The same results as `begin(job).advance(until)`, with no need to keep the state."""
+    def run(self, job: Job, until: int) -> bool:
+        """The same results as `begin(job).advance(until)`, with no need to keep the state.
+
+        It returns whether they are known to be all finite, which spares a search through them.
+        """

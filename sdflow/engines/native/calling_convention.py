@@ -30,7 +30,8 @@ class Field(IntEnum):
     LIVE_LANES = 16
     SAVE = 17  # which save this step is, or -1
     PAUSING = 18
-    BUFFERS = 19  # from here on, each buffer's offset and last index
+    NOT_FINITE = 19  # 1 once it has recorded a NaN or an infinity
+    BUFFERS = 20  # from here on, each buffer's offset and last index
 
 
 class Column(IntEnum):

@@ -36,8 +36,10 @@ class NativeKernel:
         state.call(Start.AFRESH, -1)
         return state
 
-    def run(self, job: Job, until: int) -> None:
-        NativeState(self, job, self.extents(job), keep=False).call(Start.AFRESH, until)
+    def run(self, job: Job, until: int) -> bool:
+        state = NativeState(self, job, self.extents(job), keep=False)
+        state.call(Start.AFRESH, until)
+        return state.is_finite
 
     def extents(self, job: Job) -> list[int]:
         """Each buffer's offset and last index, and then the size of a block's whole state."""
@@ -78,6 +80,10 @@ class NativeState:
             Field.FINALS_COUNT: len(job.finals),
         }
         self._order = np.array([fields.get(n, 0) for n in range(Field.BUFFERS)] + extents, np.int64)
+
+    @property
+    def is_finite(self) -> bool:
+        return not self._order[Field.NOT_FINITE]
 
     def advance(self, until: int) -> None:
         if until < self._step:

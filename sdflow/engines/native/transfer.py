@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from math import nan
+from math import inf, nan
 
 from sdflow.engines.native.block_layout import LINE
 from sdflow.engines.native.calling_convention import Column, Field, address, read
@@ -47,7 +47,10 @@ def record(state: Value, order: Value, rows: Value, count: Value, save: Value) -
                 value = source.at(lane * lane_stride).load()
                 own = target.at(lane * run_stride)
                 code.prefetch(own.at(ahead))
-                own.store(value.is_nan().choose(nan, value))
+                own.store(value)
+                with when(~(abs(value) < inf)):
+                    own.store(value.is_nan().choose(nan, value))
+                    order.at(Field.NOT_FINITE).store(code.integer(1))
 
 
 @contextmanager

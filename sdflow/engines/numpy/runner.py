@@ -46,8 +46,9 @@ class NumpyKernel:
                 values[self.names[array]] = np.zeros((array.size * slots, job.runs))
         return _State(self, job, values, self.start)
 
-    def run(self, job: Job, until: int) -> None:
+    def run(self, job: Job, until: int) -> bool:
         self.begin(job).advance(until)
+        return False
 
 
 class _State:
