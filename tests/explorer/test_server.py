@@ -13,6 +13,7 @@ from numpy.testing import assert_allclose
 from starlette.testclient import TestClient
 
 import sdflow as sd
+from sdflow.explorer import model_version
 from sdflow.formats.scenario import loads
 
 JSON = {"Content-Type": "application/json"}
@@ -110,6 +111,16 @@ def test_a_sparkline_keeps_a_brief_pulse(client_of):
     spark = client.ask("run")["sparks"]["kick"]
     assert len(spark["x"]) <= 64
     assert (spark["x"][np.argmax(spark["y"])], max(spark["y"]), spark["x"][-1]) == (3333, 7, 10_000)
+
+
+@pytest.mark.parametrize("quick", [0, np.inf])
+def test_a_large_models_kept_runs_follow_the_slider(client_of, monkeypatch, quick):
+    monkeypatch.setattr(model_version, "_SLOW", 0)
+    monkeypatch.setattr(model_version, "_QUICK", quick)
+    client = client_of("m.aux('twice', 2 * m.stock('level', 0, rate=m.param('inflow', 1)))")
+    for inflow in (1, 2, 2, 3, 2, 1, 3, 3):
+        sparks = client.ask("run", params={"inflow": inflow})["sparks"]
+        assert (sparks["level"]["y"][-1], sparks["twice"]["y"][-1]) == (10 * inflow, 20 * inflow)
 
 
 def test_what_is_not_finite_is_a_gap_and_a_warning(client_of):
