@@ -53,7 +53,9 @@ def layout(bench: Bench) -> Iterator[Row]:
         stocks.append(m.stock(f"stock {n}", 1))
         effect = m.aux(f"effect {n}", m.param(f"rate {n}", 0.1) * dice.choice(stocks[-6:]))
         m.flow(f"flow {n}", effect * stocks[-1], source=stocks[-1])
-    yield Row("Laying out 5,000 variables", timed(partial(laid_out, m._definition)))
+    with mock.patch.dict(os.environ, SDFLOW_CACHE="off"):
+        (least,) = quickest(partial(laid_out, m._definition), repeats=3)
+    yield Row("Laying out 5,000 variables", least)
 
 
 def containers(bench: Bench) -> Iterator[Row]:

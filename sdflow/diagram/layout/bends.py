@@ -65,7 +65,8 @@ def _arcs(links: Sequence[Link], bodies: Sequence[Body]) -> Points:
     places = {key: point for body in bodies for key, point in body.points().items()}
     starts = np.array([places[link.source] for link in links])[:, None, None]
     ends = np.array([places[link.target] for link in links])[:, None, None]
-    return np.asarray((starts + (ends - starts) * _ARCS).round(3))
+    points: Points = starts + (ends - starts) * _ARCS
+    return points.view(np.float64).round(3).view(np.complex128)
 
 
 def _obstruction(
@@ -75,17 +76,17 @@ def _obstruction(
     keys, table = box_table(bodies)
     sides = table.astype(np.float32)
     x, y = (part.reshape(-1, len(_SHARES)).astype(np.float32) for part in (arcs.real, arcs.imag))
-    ends = np.array([(link.source, link.target) for link in links]).repeat(arcs.shape[1], 0)
     key = np.array(keys)
 
-    def gaps(arc: Rows, box: Rows) -> NDArray[np.float32]:
+    def gaps(arc: Rows | slice, box: Rows) -> NDArray[np.float32]:
         centre_x, centre_y, wide, tall = sides[box].T[..., None]
         across, down = np.abs(x[arc] - centre_x) - wide, np.abs(y[arc] - centre_y) - tall
         return np.asarray(np.maximum(across, down))
 
     boxes_of = {shape: number for number, shape in enumerate(keys)}
-    sources, targets = np.vectorize(boxes_of.__getitem__)(ends.T)
-    shown = np.minimum(*(gaps(np.arange(len(x)), own) for own in (sources, targets))) > 0
+    ends = [(boxes_of[link.source], boxes_of[link.target]) for link in links]
+    sources, targets = np.array(ends).repeat(arcs.shape[1], 0).T
+    shown = np.minimum(*(gaps(slice(None), own) for own in (sources, targets))) > 0
     spacing = np.abs(arcs[..., 1] - arcs[..., 0]).ravel()
     costs = 2 * np.maximum(1 - spacing * shown.sum(1) / _SHORTEST, 0)
 

@@ -6,7 +6,7 @@ Stocks stand in even rows and columns, and valves between them.
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise, product
 
@@ -75,31 +75,30 @@ class Chain:
 
 
 def chains(flows: Sequence[Flow]) -> Iterator[Chain]:
-    pending = list(flows)
-    while pending:
-        chain = Chain()
-        while run := _next_run(pending, chain):
-            chain.add(min(_placings(run, chain), key=chain.trouble))
-            pending = [flow for flow in pending if flow not in run]
-        yield chain
+    """Each begins with its longest run of flows, and the longest of those comes first."""
+    pending, filled = {flow.name: flow for flow in flows}, {flow.target for flow in flows} - {None}
+    onward, firsts = _by_end(flows, forward=True), sorted(flows, key=lambda f: f.source in filled)
+    openings = (_run(flow, onward, Chain(), forward=True) for flow in firsts)
+    for run in sorted(openings, key=lambda run: -len(run)):
+        if run[0].name in pending:
+            chain = Chain()
+            while run:
+                chain.add(min(_placings(run, chain), key=chain.trouble))
+                for flow in run:
+                    del pending[flow.name]
+                run = _next_run(pending.values(), chain)
+            yield chain
 
 
-def _next_run(flows: Sequence[Flow], chain: Chain) -> list[Flow]:
+def _next_run(pending: Collection[Flow], chain: Chain) -> list[Flow]:
     """The longest run of flows that grows from the chain, through stocks that it lacks."""
-    onward = _by_end(flows, forward=True)
-    if not chain.stocks:
-        filled = {flow.target for flow in flows} - {None}
-        firsts = sorted(flows, key=lambda flow: flow.source in filled)
-        return max(
-            (_run(flow, onward, chain, forward=True) for flow in firsts), key=len, default=[]
-        )
-    back = _by_end(flows, forward=False)
-    runs = [_run(f, onward, chain, forward=True) for f in flows if f.source in chain.stocks]
-    runs += [_run(f, back, chain, forward=False) for f in flows if f.target in chain.stocks]
+    onward, back = (_by_end(pending, forward=forward) for forward in (True, False))
+    runs = [_run(f, onward, chain, forward=True) for f in pending if f.source in chain.stocks]
+    runs += [_run(f, back, chain, forward=False) for f in pending if f.target in chain.stocks]
     return max(runs, key=len, default=[])
 
 
-def _by_end(flows: Sequence[Flow], *, forward: bool) -> dict[str | None, list[Flow]]:
+def _by_end(flows: Iterable[Flow], *, forward: bool) -> dict[str | None, list[Flow]]:
     """The flows that leave each stock, or else those that enter it."""
     found = defaultdict(list)
     for flow in flows:

@@ -96,22 +96,23 @@ class Move:
 
     def __init__(self, whole: LayoutCost, body: int) -> None:
         self._whole, own = whole, whole.boxes.body == body
-        self._own = np.flatnonzero(own)
+        self._own = own.nonzero()[0]
         starts, ends = own[whole.lines]
         count = whole.links.shape[1]
         # By line: how far its reach and its centre go with the body. Both are doubled throughout.
         self._shares = np.array([ends - 1.0 * starts, ends + 1.0 * starts])
         moving, leaving = starts | ends, (starts != ends)[:count]
-        pairs = np.flatnonzero((moving[:count, None] | moving) & whole.may_cross)
+        pairs = ((moving[:count, None] | moving) & whole.may_cross).ravel().nonzero()[0]
         self._pairs, self._weights = np.array(divmod(pairs, len(moving))), whole.weights.take(pairs)
         links = whole.links[:, leaving]
         self.links = np.where(own[links[0]], links, links[::-1])
         """The ends of the links that join it to other bodies, its own first."""
         least, weights = whole.least[self._own].ravel(), whole.pixel[self._own].ravel()
-        felt = np.flatnonzero(weights > 0)
+        felt = (weights > 0).nonzero()[0]
         self._close = np.array([self._own[felt // (3 * len(own))], felt % len(own)])
         self._least, self._pixel = _xy(least[felt]), weights[felt]
-        forks = whole.forks[:, own[whole.forks].sum(0) % 3 > 0]
+        hub, one, other = own.take(whole.forks)
+        forks = whole.forks.compress((hub != one) | (hub != other), 1)
         self._arms = np.concatenate([self.links[::-1], forks[:2], forks[::2]], 1)
         self._arm_shares = (own[self._arms[1]] - 1.0 * own[self._arms[0]])[:, None]
 
@@ -127,7 +128,7 @@ class Move:
         tangle = _Tangle(*self._near(layout, farthest))
         hopeful = np.arange(len(moves))
         if not moves[0]:
-            hopeful = np.flatnonzero(costs < costs[0] + tangle.now + 1e-6)
+            hopeful = (costs < costs[0] + tangle.now + 1e-6).nonzero()[0]
         if len(hopeful) == 1:
             return int(hopeful[0])
         return int(hopeful[(costs[hopeful] + tangle.after(moves[hopeful])).round(6).argmin()])
@@ -135,7 +136,7 @@ class Move:
     def _spacing(self, layout: Points, moves: Points, farthest: Costs) -> Costs:
         own, others = (layout + self._whole.boxes.offset).take(self._close)
         apart, least = _xy(own - others), self._least
-        near = np.flatnonzero(_depths(apart, least + farthest) > 0)
+        near = (_depths(apart, least + farthest) > 0).nonzero()[0]
         # Single precision holds these pixels exactly, and is faster.
         gaps, needed = (each.take(near, 0).T.astype(np.float32, "C") for each in (apart, least))
         lacking = np.abs(gaps[..., None] + _xy(moves).T.astype(np.float32, "C")[:, None])
@@ -165,7 +166,7 @@ class Move:
         starts, ends = self._whole.ends(layout)
         lines, (first, second) = np.array([ends - starts, ends + starts]), self._pairs
         reach, centres = np.abs(_xy(lines[0])) + farthest, lines[1]
-        least = reach.take(first, 0) + reach.take(second, 0) + 1
+        least = reach.take(self._pairs, 0).sum(0) + 1
         near = np.flatnonzero(_depths(_xy(centres[first] - centres[second]), least) > 0)
         return lines, self._shares, self._pairs.take(near, 1), self._weights[near]
 
@@ -186,9 +187,9 @@ class _Tangle:
     def after(self, moves: Points) -> Costs:
         (first, second), shares = self._sides, _sides(self._shares, self._pairs)
         levers = _xy((shares[1] * first - shares[0] * second).ravel())
-        changes = levers @ np.array([moves.imag, -moves.real])
-        changes += self._areas.reshape(-1, 1)
-        return self._cost(np.abs(changes, out=changes).reshape(3, -1, len(moves)))
+        terms = np.concatenate([levers, self._areas.reshape(-1, 1)], 1)
+        areas = terms @ np.array([moves.imag, -moves.real, np.ones(len(moves))])
+        return self._cost(np.abs(areas, out=areas).reshape(3, -1, len(moves)))
 
     def _cost(self, sizes: Costs) -> Costs:
         first, second, both = sizes

@@ -89,7 +89,7 @@ class Placement:
         links = self._whole.links
         sources, targets = links[:, self._owner[links[0]] != self._owner[links[1]]]
         distances[sources, targets] = distances[targets, sources] = LINK
-        for via in range(len(distances)):
+        for via in np.union1d(sources, targets):  # within a body, the straight way is shortest
             np.minimum(distances, distances[:, via, None] + distances[via], out=distances)
         return np.where(np.isinf(distances), 2.5 * LINK, distances)
 
