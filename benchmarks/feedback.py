@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import os
 import sys
 from collections.abc import Iterator
+from unittest import mock
 
 import numpy as np
-from measuring import Bench, Row, Unavailable, execute, timed
+from measuring import Bench, Row, Unavailable, execute, quickest, timed
 from peers import python_peer
 from published import WORLD3
 
@@ -25,7 +27,9 @@ def loops(bench: Bench) -> Iterator[Row]:
         model.save(path := bench.folder / "small.xmile")
         _check_agreement(model, simlin.load(path))
     path = bench.model(WORLD3)
-    ours, theirs = timed(lambda: sd.load(path).loops()), timed(lambda: simlin.load(path).analyze())
+    with mock.patch.dict(os.environ, SDFLOW_CACHE="off"):
+        tasks = lambda: sd.load(path).loops(), lambda: simlin.load(path).analyze()
+        ours, theirs = quickest(*tasks, repeats=3)
     yield Row("World3's feedback loops, from the file", ours, "pysimlin's `analyze`", theirs)
     if sys.platform != "linux":
         raise Unavailable("it measures memory as Linux does")
