@@ -19,7 +19,7 @@ def order(rules: Sequence[Rule]) -> tuple[list[Rule], list[AlgebraicLoop]]:
     writers = _Writers(rules)
     needs = [writers.needed_by(rule) for rule in rules]
     ordered, loops = [], []
-    for group in _components(needs):
+    for group in components(needs):
         if len(group) == 1 and group[0] not in needs[group[0]]:
             ordered.append(rules[group[0]])
             continue
@@ -66,7 +66,7 @@ def _elements(index: Node) -> NDArray[np.intp]:
     return numbers(index, build.axes_of(index))
 
 
-def _components(needs: Sequence[Sequence[int]]) -> Iterator[list[int]]:
+def components(needs: Sequence[Sequence[int]]) -> Iterator[list[int]]:
     """Tarjan's groups of mutual need, each after those that it needs. Chains may be very long."""
     found: dict[int, int] = {}
     lowest: dict[int, int] = {}  # only for those that still wait for their group

@@ -6,10 +6,12 @@ array. Both functions give the early statements and the late ones.
 
 from __future__ import annotations
 
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import chain
 
+from sdflow.compiler.order import components
 from sdflow.compiler.rules import Twins
 from sdflow.program import Array, Assign, Load, build, descend
 
@@ -24,41 +26,25 @@ def all_waiting(updates: Sequence[Assign]) -> _Halves:
 
 def in_turn(updates: Sequence[Assign], between: Sequence[Assign]) -> _Halves:
     """Each level changes after those that read it. `between` runs between the two halves."""
-    pending: dict[Array, list[Assign]] = defaultdict(list)
+    of_level: dict[Array, list[Assign]] = defaultdict(list)
+    readers: dict[Array, list[int]] = defaultdict(list)
     for update in updates:
-        pending[update.target].append(update)
-    reads = {
-        level: [array for update in own for array in update.reads() if array is not level]
-        for level, own in pending.items()
-    }
-    readers = Counter(array for arrays in reads.values() for array in arrays)
-    free = [level for level in reversed(pending) if not readers[level]]
-    twins, written = Twins("next"), {assign.target for assign in between}
-    early: list[Assign] = []
-    late: list[Assign] = []
+        of_level[update.target].append(update)
+    levels = list(of_level)
+    for place, level in enumerate(levels):
+        for update in of_level[level]:
+            for array in update.reads():
+                readers[array].append(place)
 
-    def release(level: Array) -> None:
-        for array in reads.pop(level, ()):
-            readers[array] -= 1
-            if array in pending and not readers[array]:
-                free.append(array)
-
-    def wait(level: Array) -> None:
-        pairs = [_waiting(update, twins) for update in pending[level]]
-        early.extend(first for first, _ in pairs)
-        pending[level] = [second for _, second in pairs]
-        release(level)
-
-    for level, own in list(pending.items()):
-        if not written.isdisjoint(reads[level]) or any(map(_reads_other_elements, own)):
-            wait(level)
-    candidates = iter(list(pending))
-    while pending:
-        if free:
-            late += pending.pop(level := free.pop())
-            release(level)
-        else:  # the levels that are left read each other in circles
-            wait(next(c for c in candidates if any(a in pending for a in reads.get(c, ()))))
+    twins, changed = Twins("next"), {assign.target for assign in between}
+    early, late = [], []
+    for place in chain.from_iterable(components([readers[level] for level in levels])):
+        for update in of_level[levels[place]]:
+            if _reads_stale(update, changed):
+                first, update = _waiting(update, twins)
+                early.append(first)
+            late.append(update)
+        changed.add(levels[place])
     return early, late
 
 
@@ -67,9 +53,10 @@ def _waiting(update: Assign, twins: Twins) -> tuple[Assign, Assign]:
     return replace(update, target=twin), replace(update, value=build.load(twin, update.index))
 
 
-def _reads_other_elements(update: Assign) -> bool:
+def _reads_stale(update: Assign, changed: set[Array]) -> bool:
+    """Whether it reads what has changed already, or other elements of its own level."""
     own = build.load(update.target, update.index)
-    return any(
+    return any(array in changed and array is not update.target for array in update.reads()) or any(
         isinstance(node, Load) and node.array is update.target and node is not own
         for node in descend([update.value])
     )
