@@ -116,8 +116,9 @@ class ModelVersion:
             batch.share_kernel(self.runner.everything)
             began = time.perf_counter()
             results = batch.compute()
+            if self._last_seconds == inf:  # later programs, as for a dragged lookup, may run once
+                batch.expect_repeats()
             self._last_seconds = time.perf_counter() - began
-            batch.expect_repeats()
         return results, [str(w.message) for w in caught if w.category is ModelWarning]
 
     @contextmanager
