@@ -1,18 +1,20 @@
-"""Python's own settings, changed for the length of a call and then put back."""
+"""Python's own settings and a second thread, each for the length of a call and no longer."""
 
 from __future__ import annotations
 
 import gc
 import sys
 import threading
-from collections.abc import Callable
-from contextlib import ContextDecorator
+from collections.abc import Callable, Iterator
+from contextlib import ContextDecorator, contextmanager
+from typing import Any
 
 from sdflow import limits
 
 _FRAMES_PER_LEVEL = 25
 _MANY_OBJECTS = 10_000
 _MOST_AGED = 2_000_000  # objects in all, as garbage among them waits for a full collection
+_SWITCH_SECONDS = 0.0002
 _aged = 0
 
 
@@ -41,6 +43,12 @@ def _raise_recursion_limit() -> Callable[[], object]:
     return lambda: sys.setrecursionlimit(before)
 
 
+def _shorten_switch_interval() -> Callable[[], object]:
+    before = sys.getswitchinterval()
+    sys.setswitchinterval(min(before, _SWITCH_SECONDS))
+    return lambda: sys.setswitchinterval(before + 1e-7)  # it is cut to whole microseconds
+
+
 def _pause_collector() -> Callable[[], object]:
     undo = _resume_collector if gc.isenabled() else gc.disable
     gc.disable()
@@ -63,3 +71,31 @@ deep_recursion = _Setting(_raise_recursion_limit)
 
 paused_collector = _Setting(_pause_collector)
 """For building large graphs, which the garbage collector would search again and again."""
+
+_prompt_switching = _Setting(_shorten_switch_interval)
+
+
+@contextmanager
+def second_thread() -> Iterator[Callable[..., Callable[[], Any]]]:
+    """For work that releases the GIL, as LLVM's does, while the caller goes on in Python.
+
+    `start(work, *arguments)` queues a call, and gives a function that waits for its result. When
+    the block ends, what has not begun is dropped, and the thread is gone.
+    """
+    from concurrent.futures import ThreadPoolExecutor
+
+    pool = ThreadPoolExecutor(1, "sdflow helper")
+
+    def start(work: Callable[..., Any], *arguments: Any) -> Callable[[], Any]:
+        try:
+            return pool.submit(work, *arguments).result
+        except RuntimeError:  # the system allows no more threads, or Python is ending
+            pool.shutdown()
+            result = work(*arguments)
+            return lambda: result
+
+    with _prompt_switching:  # or each return from LLVM would wait 5 ms for the GIL
+        try:
+            yield start
+        finally:
+            pool.shutdown(cancel_futures=True)

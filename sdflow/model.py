@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 import pickle
+import sys
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from importlib import import_module
@@ -16,6 +17,7 @@ from sdflow.arguments import listed, whole_number
 from sdflow.batch import Results, Runner
 from sdflow.batch.inputs.settings import with_defaults
 from sdflow.batch.inputs.targets import find_target
+from sdflow.batch.labelled import import_xarray
 from sdflow.choices import Engine, ErrorKind, FitMethod, Sampling, SensitivityMethod
 from sdflow.definition import Graph, Method, noise, unfinished
 from sdflow.definition.graphs import authors_graphs
@@ -150,7 +152,13 @@ class Model(dsl.Builder):
         clock = _clock(start, stop, dt, save_every, method)
         runner, params, _ = self._starting(initial, params, None, seed, clock)
         results = runner.run(
-            params, outputs=outputs, seed=seed, engine=engine, clock=clock, changes=changes
+            params,
+            outputs=outputs,
+            seed=seed,
+            engine=engine,
+            clock=clock,
+            changes=changes,
+            meanwhile=None if plain or "xarray" in sys.modules else import_xarray,
         )
         return results if plain else results.dataset()
 

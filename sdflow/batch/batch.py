@@ -33,6 +33,7 @@ LANES = 32  # the most runs that the native engine computes side by side
 _MOST_RUNS = {"native": 65_536, "numpy": 4096}  # in one chunk
 _CHUNK_NUMBERS = 16_000_000  # of state
 _NO_CHANGES = EquationChanges()
+Chore = Callable[[], object]
 
 
 @dataclass(frozen=True)
@@ -141,8 +142,13 @@ class Batch:
         job = self.job(range(1), self.layout.allocate(1, 0))
         return source(self.program, job, self.timeline.steps)
 
-    def compute(self, workers: int | None = None, warn: bool = True) -> Results:
-        """All the runs, in memory. It warns of results that are not finite, unless told not to."""
+    def compute(
+        self, workers: int | None = None, warn: bool = True, meanwhile: Chore | None = None
+    ) -> Results:
+        """All the runs, in memory. It warns of results that are not finite, unless told not to.
+
+        This thread calls `meanwhile` while machine code runs, if any does.
+        """
         count = threads.thread_count(workers)
         self.check_memory()
         faults = Faults()
@@ -151,14 +157,19 @@ class Batch:
             memory.explained("the result", self._less_memory),
         ):
             blocks = self.compute_part(
-                range(self.runs), count, progress.add, faults if warn else None
+                range(self.runs), count, progress.add, faults if warn else None, meanwhile
             )
         if warn:
             faults.warn(self)
         return self.results(blocks)
 
     def compute_part(
-        self, runs: range, workers: int, report: Callable[[float], None], faults: Faults | None
+        self,
+        runs: range,
+        workers: int,
+        report: Callable[[float], None],
+        faults: Faults | None,
+        meanwhile: Chore | None = None,
     ) -> Blocks:
         kernel, size = self._shared.kernel, self._chunk_size(len(runs), workers)
         blocks = self.layout.allocate(len(runs), self.times)
@@ -170,7 +181,8 @@ class Batch:
             if faults is not None and not is_finite and not abandoned.is_set():
                 faults.add(self.layout, parts, chunk.start)
 
-        threads.share(range(0, len(runs), size), work, workers)
+        meanwhile = meanwhile if self.engine == "native" else None
+        threads.share(range(0, len(runs), size), work, workers, meanwhile)
         return blocks
 
     def job(self, runs: range, blocks: Blocks) -> Job:

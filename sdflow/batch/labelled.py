@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
+from importlib import import_module
 from itertools import product
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -128,6 +129,12 @@ class Results:
         return xr.Dataset._construct_direct(
             variables, set(self.coords), dims=sizes, attrs=dict(self.attrs), indexes=indexes
         )
+
+
+@paused_collector
+def import_xarray() -> None:
+    """It takes as long as a large model's run, and can be done during one."""
+    import_module("xarray")
 
 
 def is_subscript(attrs: Mapping[Any, Any]) -> bool:

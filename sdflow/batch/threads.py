@@ -21,9 +21,15 @@ def thread_count(workers: int | None) -> int:
 
 
 def share(
-    tasks: Sequence[Task], work: Callable[[Task, threading.Event], None], threads: int
+    tasks: Sequence[Task],
+    work: Callable[[Task, threading.Event], None],
+    threads: int,
+    meanwhile: Callable[[], object] | None = None,
 ) -> None:
-    """Do every task. `work` should return soon once its event is set: the rest is abandoned."""
+    """Do every task. `work` should return soon once its event is set: the rest is abandoned.
+
+    The calling thread is one of the `threads`, unless it has something to do `meanwhile`.
+    """
     pending, taking, abandoned = iter(tasks), threading.Lock(), threading.Event()
     faults: list[BaseException] = []
 
@@ -41,13 +47,15 @@ def share(
 
     others: list[threading.Thread] = []
     try:
-        for _ in range(min(threads, len(tasks)) - 1):
+        for _ in range(min(threads, len(tasks)) - (meanwhile is None)):
             other = threading.Thread(target=serve, name="sdflow worker")
             try:
                 other.start()
             except RuntimeError:  # the system allows no more
                 break
             others.append(other)
+        if meanwhile:
+            meanwhile()
         serve()
         for other in others:
             while other.is_alive():

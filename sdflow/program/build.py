@@ -6,7 +6,7 @@ import math
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from functools import lru_cache
 from typing import Any, TypeVar, cast
-from weakref import WeakValueDictionary
+from weakref import ref
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -38,7 +38,21 @@ _NOTHING: frozenset[Axis | LoopState] = frozenset()
 _KNOWN = frozenset({Const, ConstArray})
 _MOST_FOLDED = 1 << 20
 _MOST_KEPT = 4096  # numbers in a constant that is remembered, as equations repeat the same few
-_made: WeakValueDictionary[Hashable, Node] = WeakValueDictionary()
+
+
+class _Entry(ref[Node]):
+    """A `WeakValueDictionary` would take several calls of Python for each node."""
+
+    __slots__ = ("key",)
+    key: Hashable
+
+
+_made: dict[Hashable, _Entry] = {}
+
+
+def _forget(entry: _Entry, made: dict[Hashable, _Entry] = _made) -> None:
+    if made.get(entry.key) is entry:
+        made.pop(entry.key, None)
 
 
 def node(value: Operand) -> Node:
@@ -55,7 +69,7 @@ def known(axes: Sequence[Axis], values: ArrayLike) -> Node:
     varying: list[Axis] = []
     for axis in axes:
         first = numbers.take([0], len(varying))
-        if (numbers.view(np.int64) == first.view(np.int64)).all():
+        if first.repeat(length(axis), len(varying)).tobytes() == numbers.tobytes():
             numbers = first.squeeze(len(varying))
         else:
             varying.append(axis)
@@ -268,11 +282,13 @@ def _make(
     **fields: Any,
 ) -> _N:
     key = (kind, identity, *map(id, operands))  # a node keeps its operands, and so their ids, alive
-    made = _made.get(key)
+    entry = _made.get(key)
+    made = entry and entry()
     if made is None:
         made = kind()
         made.operands, made.free = operands, _free_of(operands) if free is None else free
         for name, value in fields.items():
             setattr(made, name, value)
-        _made[key] = made
+        entry = _Entry(made, _forget)
+        entry.key, _made[key] = key, entry
     return cast(_N, made)

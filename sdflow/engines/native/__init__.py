@@ -19,9 +19,9 @@ from sdflow.engines.native.cpu import Cpu, host
 from sdflow.engines.native.fingerprint import fingerprint
 from sdflow.engines.native.forms import Chooser, Form
 from sdflow.engines.native.kernel import NativeKernel
-from sdflow.engines.native.translation import ENTRY, Plan, translate, translate_in_two
+from sdflow.engines.native.translation import ENTRY, Plan, translate, translate_in_pieces
 from sdflow.engines.workload import Estimate, Workload
-from sdflow.interpreter import deep_recursion
+from sdflow.interpreter import deep_recursion, second_thread
 from sdflow.program import Program
 
 _Compiler = Callable[[str, Cpu, int], bytes]
@@ -88,12 +88,18 @@ def kernel(
 def mixed_kernel(program: Program, cpu: Cpu, steps: int) -> NativeKernel:
     """Quick code for one run, with its hot spots optimised. Any other `steps` can use it too."""
 
-    def compiled() -> tuple[Plan, bytes, bytes]:
-        quick, optimised, plan = translate_in_two(program, cpu, steps)
-        return plan, machine.compiled(quick, cpu, 0), machine.compiled(optimised, cpu, 1)
+    def compiled() -> tuple[Plan, list[bytes]]:
+        pieces: list[Callable[[], bytes]] = []
 
-    plan, code, hot = cache.remembered(cache.key_of(_key(program, 1, 0, cpu), "mixed"), compiled)
-    return NativeKernel(program, plan, machine.Entry(code, ENTRY, cpu, hot))
+        def take(text: str, effort: int) -> None:
+            pieces.append(start(machine.compiled, text, cpu, effort))
+
+        with second_thread() as start:
+            return translate_in_pieces(program, cpu, steps, take), [code() for code in pieces]
+
+    key = cache.key_of(_key(program, 1, 0, cpu), "mixed")
+    plan, (*more, code) = cache.remembered(key, compiled)
+    return NativeKernel(program, plan, machine.Entry(code, ENTRY, cpu, *more))
 
 
 def object_file(

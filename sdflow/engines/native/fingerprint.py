@@ -10,7 +10,7 @@ from itertools import chain
 import numpy as np
 
 from sdflow.definition import Table
-from sdflow.program import STEP, Array, Assign, Axis, Node, Op, Program, Repeat, assignments
+from sdflow.program import STEP, Array, Assign, Axis, Load, Node, Op, Program, Repeat, assignments
 
 
 def fingerprint(program: Program) -> bytes:
@@ -30,7 +30,7 @@ class _Description:
         self._places: dict[int, int] = {}
 
     def add(self, nodes: Iterable[Node]) -> None:
-        """Operands come first. Most nodes are operations, which take a shorter way."""
+        """Operands come first. Most nodes are operations and loads, which take a shorter way."""
         places, parts = self._places, self.parts
         for node in nodes:
             if id(node) in places:
@@ -38,6 +38,8 @@ class _Description:
             if type(node) is Op:
                 places[id(node)] = len(parts)
                 parts.append((node.name, *map(places.__getitem__, map(id, node.operands))))
+            elif type(node) is Load:
+                self._listed(node, self.of(node.array), places[id(node.operands[0])])
             else:
                 self.of(node)
 
@@ -55,7 +57,10 @@ class _Description:
                 return self._listed(part, part.size, part.shared, self.of(part.slots))
             case Axis():
                 return self._listed(part, self.of(part.size))
-            case Assign() | Repeat():
+            case Assign():
+                fields = (part.target, part.index, part.value, *part.axes)
+                return (part.adds, *map(self.of, fields))
+            case Repeat():
                 return tuple([self.of(getattr(part, name)) for name in part.__match_args__])
             case (Table(), *_):  # many lookups share one long list of tables
                 return self._listed(part, *map(self.of, part))

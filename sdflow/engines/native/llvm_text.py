@@ -68,6 +68,7 @@ class Function:
         module.functions[name] = self
 
     def text(self) -> str:
+        self._at_hand.clear()  # its values refer back to it, and would wait for the collector
         linkage = "" if self.exported else "internal "
         head = f"{self._result_type()} @{self.name}({self._listed(self.parameters)})"
         plain = ["noinline optnone"] if len(self.lines) > 3 * _LONGEST_BLOCK else []

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Container, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from itertools import count
@@ -33,6 +33,7 @@ from sdflow.program import STEP, Array, Assign, Doubles, Program, Repeat, Statem
 ENTRY = "sdflow_kernel"
 _PARAMETERS = [(POINTER, 1, False)] * 3  # the state, the pool and the order
 _LONGEST_FUNCTION = 3000  # lines; LLVM's time grows faster than a function's length
+_LONGEST_PIECE = 10_000  # lines
 
 
 @dataclass(frozen=True)
@@ -52,28 +53,45 @@ class Plan:
 def translate(program: Program, lanes: int, cpu: Cpu, effort: int = 1) -> tuple[str, Plan]:
     """The text of a kernel that computes `lanes` runs at a time."""
     module = Module(cpu)
-    plan = _written(staged(program), lanes, module, module if effort else None)
+    plan = _written(staged(program), lanes, module, lambda _: effort, lambda _: module)
     return module.text(), plan
 
 
-def translate_in_two(program: Program, cpu: Cpu, steps: int) -> tuple[str, str, Plan]:
-    """A kernel for one run: a text to compile quickly, and one with its routines and hot spots."""
-    program, optimised = staged(program), Module(cpu)
-    quick = Module(cpu, library=optimised)
-    plan = _written(program, 1, quick, optimised, hot_spots(program, steps))
-    return quick.text(), optimised.text(), plan
+def translate_in_pieces(
+    program: Program, cpu: Cpu, steps: int, take: Callable[[str, int], object]
+) -> Plan:
+    """A kernel for one run, of which only the routines and hot spots are to be optimised.
+
+    `take` gets each piece's text and effort once it is written, so that LLVM can begin on it. Such
+    a piece keeps all its stores, as a later one may read them.
+    """
+    program, routines = staged(program), Module(cpu)
+    hot, entry = hot_spots(program, steps), Module(cpu, routines)
+    pieces = [Module(cpu, routines), Module(cpu, routines)]  # by effort
+
+    def piece(effort: int) -> Module:
+        if sum(len(code.lines) for code in pieces[effort].functions.values()) > _LONGEST_PIECE:
+            take(pieces[effort].text(), effort)
+            pieces[effort] = Module(cpu, routines)
+        return pieces[effort]
+
+    plan = _written(program, 1, entry, lambda assign: int(assign in hot), piece)
+    for module, effort in ((pieces[1], 1), (routines, 1), (pieces[0], 0), (entry, 0)):
+        if module.functions:
+            take(module.text(), effort)
+    return plan
 
 
 def _written(
     program: Program,
     lanes: int,
     module: Module,
-    optimised: Module | None,
-    hot: Container[Assign] = (),
+    effort_of: Callable[[Assign | None], int],
+    module_for: Callable[[int], Module],
 ) -> Plan:
     storage = Storage(BlockLayout(program, lanes))
     layout = storage.layout
-    _Driver(program, storage, module, optimised, hot).write()
+    _Driver(program, storage, module, effort_of, module_for).write()
     series = [layout.place(array) for array in program.series.values()]
     finals = [layout.place(array) for array in program.finals.values()]
     storage.loaded.update(program.series.values(), program.finals.values())
@@ -87,7 +105,7 @@ def _written(
 class _Driver:
     """Writes the kernel's entry, which does for each block what `Program` describes.
 
-    The `hot` statements go into the `optimised` module, which may be the only one.
+    The entry goes into `module`, and a statement into the `module_for` its effort.
     """
 
     def __init__(
@@ -95,10 +113,10 @@ class _Driver:
         program: Program,
         storage: Storage,
         module: Module,
-        optimised: Module | None,
-        hot: Container[Assign],
+        effort_of: Callable[[Assign | None], int],
+        module_for: Callable[[int], Module],
     ) -> None:
-        self._optimised, self._hot, self._numbers = optimised, hot, count()
+        self._effort_of, self._module_for, self._numbers = effort_of, module_for, count()
         self._program, self._storage, self._module = program, storage, module
         self._code = Function(module, ENTRY, _PARAMETERS[:1])
         self._code.exported = True
@@ -171,20 +189,23 @@ class _Driver:
         pass to their stocks in registers.
         """
         parts: list[Function] = []
-        writer = None
+        writer, effort = None, 0
+
+        def end_part() -> None:
+            if parts:
+                parts[-1].give(literal(parts[-1], False, TRUTH))
+
         for statement in joined(statements, self._storage, self._width_of):
             if isinstance(statement, Repeat):
+                end_part()
                 parts.append(self._repeating(statement))
                 writer = None
                 continue
             first = statement.members[0][0] if isinstance(statement, JointLoop) else statement
-            module = self._module_of(first)
-            if not (
-                writer
-                and writer.code.module is module
-                and len(writer.code.lines) <= _LONGEST_FUNCTION
-            ):
-                writer = Writer(self._storage, self._new_part(module))
+            before, effort = effort, self._effort_of(first)
+            if not (writer and effort == before and len(writer.code.lines) <= _LONGEST_FUNCTION):
+                end_part()
+                writer = Writer(self._storage, self._new_part(self._module_for(effort)))
                 parts.append(writer.code)
             if statement is None:
                 self._record_and_pause(writer.code)
@@ -192,16 +213,12 @@ class _Driver:
                 writer.assign_jointly(statement)
             else:
                 writer.assign(statement)
-        for part in parts:
-            part.give(literal(part, False, TRUTH))
+        end_part()
         return parts
-
-    def _module_of(self, assign: Assign | None) -> Module:
-        return self._optimised if self._optimised and assign in self._hot else self._module
 
     def _width_of(self, assign: Assign) -> int:
         """LLVM's quickest way would take three times as long over vectors of elements."""
-        is_wide = self._storage.layout.lanes == 1 and self._module_of(assign) is self._optimised
+        is_wide = self._storage.layout.lanes == 1 and self._effort_of(assign)
         return self._module.cpu.width if is_wide else 1
 
     def _repeating(self, repeat: Repeat) -> Function:
@@ -228,6 +245,7 @@ class _Driver:
 
     def _new_part(self, module: Module) -> Function:
         code = Function(module, f"sd.part{next(self._numbers)}", _PARAMETERS)
+        code.exported = module is not self._module
         if self._storage.layout.lanes > 1 and self._module.cpu != WEB:
             code.attributes.append("alignstack(64)")  # or spilled vectors straddle cache lines
         return code

@@ -59,7 +59,7 @@ def _separator(sample: str, expected: str) -> str:
     if _is_one_column(sample):
         return ";"
     best = max(agreement, key=agreement.__getitem__)
-    if best == ",":
+    if best == "," and len(agreement) > 1:
         # Decimal commas may agree better than the true separator of a ragged file does.
         rows = _rows_split(sample, ",")
         if _rows_split(re.sub(r"(?<=\d),(?=\d)", "", sample), ",") < rows / 2:

@@ -63,7 +63,8 @@ def read_bytes(path: PathLike, error: type[Error] = DataError, limit: int | None
     """A file's bytes, unless there are too many."""
     limit, contents = limit or limits.FILE_BYTES, _pinned.get()
     try:
-        if contents and (kept := contents.get(os.path.realpath(path))) is not None:
+        real = "" if contents is None else os.path.realpath(path)
+        if contents and (kept := contents.get(real)) is not None:
             return kept
         check_permitted(path, writing=False)
         with Path(path).open("rb") as file:
@@ -78,7 +79,7 @@ def read_bytes(path: PathLike, error: type[Error] = DataError, limit: int | None
         message = f"the file is larger than the limit of {limit:,} bytes"
         raise error(Problem(message, Location(str(path))))
     if contents is not None:
-        contents[os.path.realpath(path)] = data
+        contents[real] = data
     return data
 
 

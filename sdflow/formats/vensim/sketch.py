@@ -53,9 +53,16 @@ def read_sketch(text: str, spelling: dict[str, str]) -> tuple[tuple[View, ...], 
     graphs, views = read_graphs(rest), []
     for number, page in enumerate(sketch.split(VIEW_MARKER)[1:]):
         lines = page.split("\n")[1:]
-        view, whole = (_view(lines, spelling, graphs, hidden) for hidden in (False, True))
+        view = _view(lines, spelling, graphs, with_hidden=False)
+        whole = _view(lines, spelling, graphs, True) if any(map(_is_hidden, lines)) else view
         views.append(replace(view, whole=None if view == whole else whole, page=number))
     return tuple(views), tuple(graphs.values())
+
+
+def _is_hidden(line: str) -> bool:
+    if arrow := ARROW_LINE.match(line):
+        return bool(int(arrow[5]))
+    return bool((word := WORD_LINE.match(line)) and int(word[11]))
 
 
 def _view(
@@ -120,13 +127,13 @@ def _shape(word: re.Match[str], text: str, spelling: dict[str, str], font: _Font
         kind, name = "cloud" if name == str(CLOUD) and not text else "note", text
     else:
         return None  # a slider, a graph or a picture
-    shape = Shape(number, kind, name, x, y, 2 * half_width, 2 * half_height)
     colour = ""
     if own_font and (own := _FONT.search(word[13])):
         font = font._replace(face=own[1] or font.face, points=float(own[2] or 0) or font.points)
         colour = _colour(own[3])
     size = font.points * font.pixels_per_point * (_NARROW if "Times" in font.face else 1)
-    shape = replace(shape, boxed=outline % ATTACHED == BOX, colour=colour, font_size=size)
+    frame, boxed = (x, y, 2 * half_width, 2 * half_height), outline % ATTACHED == BOX
+    shape = Shape(number, kind, name, *frame, boxed=boxed, colour=colour, font_size=size)
     if code == COMMENT and outline % ATTACHED in (CLOCKWISE, ANTICLOCKWISE):
         loop: Turn = "clockwise" if outline % ATTACHED == CLOCKWISE else "counterclockwise"
         return replace(shape, kind="note", name=text, loop=loop)
@@ -179,12 +186,13 @@ def _connections(
             continue
         if arrow.is_pipe and shapes[source].kind == "valve" and source == arrow.link.source:
             halves[source].append((arrow, shapes[target]))
+        elif (link := arrow.link).ends == (source, target):
+            links.append(link)
         else:
-            link = arrow.link
-            labelled = replace(
-                link, from_label=link.source != source, to_label=link.target != target
+            at_start, at_end = link.source != source, link.target != target
+            links.append(
+                replace(link, source=source, target=target, from_label=at_start, to_label=at_end)
             )
-            links.append(replace(labelled, source=source, target=target))
     return tuple(links), tuple(_pipe(shapes[valve], ends) for valve, ends in halves.items())
 
 

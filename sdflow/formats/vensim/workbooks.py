@@ -7,6 +7,7 @@ import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path, PureWindowsPath
+from typing import Any
 
 from sdflow.definition import (
     NOT_AVAILABLE,
@@ -29,7 +30,7 @@ from sdflow.formats.tables import (
     find_file,
     parse_area,
 )
-from sdflow.formats.tables.numerals import UNSAVED, why_no_number
+from sdflow.formats.tables.numerals import PLAIN, UNSAVED, why_no_number
 from sdflow.formats.vensim import vdf
 from sdflow.formats.vensim.datasets import find_dataset, series_in
 from sdflow.formats.vensim.functions import FROM_FILES
@@ -98,14 +99,16 @@ class Workbooks:
         with _refusing():
             sheet, first = self._area(file, tab, cell)
             across, xs = self._axis(node, sheet, first)
-            tables = []
+            tables, every = [], tuple(xs.values())
             for series in range(count):
-                cells = ((series, i) if across else (i, series) for i in xs)
-                ys = (_number(sheet, first.top + down, first.left + right) for down, right in cells)
-                pairs = zip(xs.values(), (gap if y is None else y for y in ys), strict=True)
-                known = [(x, y) for x, y in pairs if y is not None]
-                points = tuple(x for x, _ in known), tuple(y for _, y in known)
-                tables.append(Table(*points, interpolation))
+                top, left = first.top + series * across, first.left + series * (not across)
+                ys = _numbers(sheet, [(top, left + i) if across else (top + i, left) for i in xs])
+                points: tuple[tuple[Any, ...], ...] = every, tuple(ys)
+                if None in ys:
+                    pairs = zip(every, (gap if y is None else y for y in ys), strict=True)
+                    known = [(x, y) for x, y in pairs if y is not None]
+                    points = tuple(x for x, _ in known), tuple(y for _, y in known)
+                tables.append(Table(points[0], points[1], interpolation))
         return tables
 
     def saved(
@@ -238,6 +241,21 @@ class Workbooks:
     def _texts(self, argument: Node) -> list[str]:
         value = self._strings.get(_key(argument)) if isinstance(argument, Name) else argument
         return [part.value for part in nodes(value) if isinstance(part, Text)]
+
+
+def _numbers(sheet: Sheet, places: list[tuple[int, int]]) -> list[float | None]:
+    """Series repeat their numbers, so each plain spelling is read once."""
+    try:
+        cells = [sheet.rows[row][column] for row, column in places]
+    except IndexError:
+        cells = [sheet.cell(*place) for place in places]
+    plain: dict[object, float] = {
+        cell: float(cell) for cell in set(cells) if isinstance(cell, str) and PLAIN.fullmatch(cell)
+    }
+    return [
+        plain[cell] if cell in plain else _number(sheet, *place)
+        for cell, place in zip(cells, places, strict=True)
+    ]
 
 
 def _number(sheet: Sheet, row: int, column: int) -> float | None:

@@ -93,6 +93,8 @@ class Cells:
             return cell.override.value
         if cell.term is None:
             return Missing()
+        if isinstance(cell.term, Number) and not (cell.table or cell.initial or cell.override):
+            return cell.term
         translator = self.translator(block)
         try:
             value = translator.expression(cell.term)
@@ -110,11 +112,12 @@ class Cells:
     def _cell(self, tag: Tag, inherited: Cell) -> Cell:
         first = {child.tag: child for child in reversed(tag)}  # far quicker than `find`
         eqn, gf = first.get("eqn"), tag if tag.tag == "gf" else first.get("gf")
+        initial = first.get("init_eqn")
         return Cell(
             self._term(eqn) or inherited.term,
             self._declaration.module.document.locate(tag if eqn is None else eqn),
             inherited.table if gf is None else self._context.table(gf),
-            self._term(first.get("init_eqn")) or inherited.initial,
+            inherited.initial if initial is None else self._term(initial) or inherited.initial,
         )
 
     def _term(self, tag: Tag | None) -> Term | None:
@@ -142,11 +145,11 @@ class Cells:
         # Stella may list only the first element of a dimension whose elements are all alike.
         alike = [
             flag(dim, "marked_a2a") and len({block[place] for block in elements}) == 1
-            for place, dim in enumerate(tag.iterfind("dimensions/*"))
+            for place, dim in enumerate(tag.iterfind("dimensions/*") if elements else ())
         ]
         for block, element in elements.items():
             widened = (self.whole[i] if alike[i] else at for i, at in enumerate(block))
-            yield tuple(widened), self._cell(element, self.common)
+            yield tuple(widened) if any(alike) else block, self._cell(element, self.common)
 
     def _change(
         self, block: Block, table: Table | None = None, override: Override | None = None
@@ -191,14 +194,16 @@ def block_of(subscripts: Sequence[str], dimensions: Sequence[Dimension], context
     if len(subscripts) != len(dimensions):
         counts = f"{len(dimensions)} dimensions but is given {len(subscripts)} subscripts"
         raise UnusableError(f"it has {counts}")
-    block: list[Along | Element] = list(loops(tuple(dimension.name for dimension in dimensions)))
+    block: list[Along | Element] = []
     for i, (text, dimension) in enumerate(zip(map(spelling, subscripts), dimensions, strict=True)):
         place = place_in(dimension, text)
         if place is None and text.isdecimal() and 0 < float(text) <= len(dimension.elements):
             place = int(float(text)) - 1
         if place is not None:
-            block[i] = Element(dimension.elements[place])
-        elif text != "*" and context.dimensions.get(text) is not dimension:
+            block.append(Element(dimension.elements[place]))
+        elif text == "*" or context.dimensions.get(text) is dimension:
+            block.append(loops(tuple(each.name for each in dimensions))[i])
+        else:
             raise UnusableError(f"the dimension '{dimension.name}' has no element '{text}'")
     return tuple(block)
 

@@ -20,9 +20,11 @@ if TYPE_CHECKING:
 Tag: TypeAlias = "_Element"
 
 ISEE = "http://iseesystems.com/XMILE"
+_OWN = f"{{{ISEE}}}"
 CONTROL_CHARACTERS = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 _VERBATIM = r"<!\[CDATA\[.*?(?:\]\]>|\Z)"
 _BARE_AMPERSAND = re.compile(rf"(?s)({_VERBATIM})|&(?!(?:amp|lt|gt|quot|apos|#\d+|#x[\da-fA-F]+);)")
+_USUAL_NAMESPACE = re.compile(r'\A(\s*<xmile(?: [\w:]+="[^"]*")*?) xmlns="[\w:/.]*"')
 # It stops at whatever may be a tag, so that a lost end tag cannot turn equations into text.
 _PLAIN_TEXT = re.compile(r"<(doc|eqn|units)>([^<]*(?:<(?![/!]|(?:doc|eqn|units)>)[^<]*)+)</\1>")
 
@@ -68,14 +70,18 @@ def read_document(path: Path) -> Document:
         message = f"this is not well-formed XML ({cause}); save the model again as XMILE"
         raise _refusal(message, path, error.lineno or None) from error
     for tag in root.iter("*"):
-        tag.tag = tag.tag.rpartition("}")[2]
+        if "}" in (name := tag.tag):
+            tag.tag = name.rpartition("}")[2]
     if root.tag != "xmile":
         raise _refusal(f"this is not an XMILE model: it opens with <{root.tag}>", path)
     return Document(path, root)
 
 
 def text_of(tag: Tag, path: str) -> str:
-    return (tag.findtext(path) or "").strip()
+    if path.isidentifier():  # far quicker than a path's search
+        child = next(tag.iterchildren(path), None)
+        return "" if child is None else (child.text or "").strip()
+    return ((tag.text if path == "." else tag.findtext(path)) or "").strip()
 
 
 def plain_text(text: str) -> str:
@@ -93,7 +99,7 @@ def plain_text(text: str) -> str:
 
 def option(tag: Tag, name: str) -> str:
     """An attribute, standard or Stella's own; empty if it is absent."""
-    return (tag.get(name) or tag.get(f"{{{ISEE}}}{name}") or "").strip()
+    return (tag.get(name) or tag.get(_OWN + name) or "").strip()
 
 
 def flag(tag: Tag, name: str, default: bool = False) -> bool:
@@ -130,6 +136,8 @@ def _mended(text: str) -> str:
     undeclared = "".join(
         f' xmlns:{prefix}="{ISEE}"' for prefix in sorted(prefixes) if f"xmlns:{prefix}" not in text
     )
+    # Without the usual namespace, few tags need renaming.
+    text = _USUAL_NAMESPACE.sub(r"\1", text, count=1)
     return text.replace("<xmile", f"<xmile{undeclared}", 1)
 
 

@@ -83,10 +83,12 @@ def unknown_parts(document: Document) -> Iterator[Problem]:
     pending: list[Tag] = [document.root]
     for tag in pending:
         parent = str(tag.tag)
-        attributes = ((f"@{str(key).rpartition('}')[2]}", tag) for key in tag.attrib)
-        for name, part in (*attributes, *((str(child.tag), child) for child in tag)):
-            if name in _READ[parent]:
-                pending += [part] if name in _READ else []
+        parts = [(f"@{str(key).rpartition('}')[2]}", tag) for key in tag.keys()]  # noqa: SIM118
+        read = _READ[parent]
+        for name, part in parts + [(str(child.tag), child) for child in tag]:
+            if name in read:
+                if name in _READ and (len(part) or part.keys()):
+                    pending.append(part)
             elif (parent, name) not in seen:
                 seen.add((parent, name))
                 if _HARMLESS.fullmatch(name):

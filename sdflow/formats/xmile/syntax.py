@@ -92,6 +92,7 @@ _TOKENS = re.compile(
     """
 )
 _ARITHMETIC = re.compile(r'[-+*/^()\[\],<>=;{}"]')
+_SUBSCRIPT = re.compile(rf"(?:{_QUOTED}|[^,])+")
 _PARTS = re.compile(rf"(?s)(?:^|\.)({_QUOTED}(?=\.|$)|(?:[^.\\]|\\.?)*)")
 
 KEYWORDS = frozenset({"if", "then", "else", "and", "or", "not", "mod"})
@@ -170,7 +171,7 @@ def names_in(term: Term) -> Iterator[Name]:
 def spelling(name: str) -> str:
     """A name as its modeller sees it: no quotes, escapes or line breaks."""
     name = name.strip()
-    if re.fullmatch(_QUOTED, name):
+    if name.startswith('"') and re.fullmatch(_QUOTED, name):
         name = name[1:-1]
     if "\\" in name:
         name = re.sub(r'\\([nr"\\.])', lambda found: " " if found[1] in "nr" else found[1], name)
@@ -179,7 +180,7 @@ def spelling(name: str) -> str:
 
 def split(subscripts: str) -> list[str]:
     """Subscripts that are listed with commas between them."""
-    return re.findall(rf"(?:{_QUOTED}|[^,])+", subscripts)
+    return _SUBSCRIPT.findall(subscripts)
 
 
 def parts_of(name: str) -> Parts:

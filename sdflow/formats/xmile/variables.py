@@ -133,7 +133,9 @@ def _refuse_conversion(tag: Tag) -> None:
 
 def _refuse_settings_by_element(tag: Tag) -> None:
     """An array's elements may differ in their equations and graphical functions alone."""
-    elements = tag.findall("element")
+    elements = list(tag.iterchildren("element"))
+    if not elements or next(tag.iter("non_negative", *_OF_WHOLE_ARRAYS), None) is None:
+        return
     for element in elements:
         for setting in element.iterchildren(*_OF_WHOLE_ARRAYS):
             raise UnusableError(

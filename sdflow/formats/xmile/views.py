@@ -19,6 +19,7 @@ from sdflow.formats.xmile.syntax import parts_of, spelling
 DIAGRAMS = ("", "stock_flow", "cld", "causal_loop")  # the types of views that are no interface
 SIZES = {"stock": (45.0, 35.0), "module": (55.0, 45.0), "aux": (18.0, 18.0), "flow": (18.0, 18.0)}
 _SIDES: dict[str, Side] = {"top": "top", "left": "left", "right": "right", "center": "center"}
+_HEX = re.compile("#[0-9a-f]{6}")
 # Without black and blue, which are Stella's defaults, and white, which needs the author's backdrop.
 _COLOURS = {"red": "#ff0000", "green": "#008000", "gray": "#808080", "orange": "#ffa500"}
 _COLOURS |= {"purple": "#800080", "maroon": "#800000", "olive": "#808000", "teal": "#008080"}
@@ -64,6 +65,7 @@ class _Drawing:
         self._drawn: dict[Declaration | Module | str, Shape] = {}
         holders = (tag, *tag.iterancestors())
         self._styles = [style for holder in holders for style in holder.iterchildren("style")]
+        self._looks: dict[str, list[Tag]] = {}
 
     def view(self, name: str) -> View:
         placed = [(thing, tag, self._add_thing(thing, tag)) for thing, tag in self._placed()]
@@ -127,7 +129,9 @@ class _Drawing:
         width, height = number(tag.get("width")), number(tag.get("height"))
         if width and height and kind != "valve":  # a shape with a size is placed by its corner
             x, y, size = x + width / 2, y + height / 2, (width, height)
-        looks = [tag, *(look for style in self._styles for look in style.iterchildren(sort))]
+        if sort not in self._looks:
+            self._looks[sort] = [look for each in self._styles for look in each.iterchildren(sort)]
+        looks = [tag, *self._looks[sort]]
         usual = "top" if sort in ("stock", "module") else "bottom"
         side = _SIDES.get(_first(looks, "label_side") or usual, "bottom")
         outlines = [outline for look in looks for outline in look.iterchildren("shape")]
@@ -137,10 +141,15 @@ class _Drawing:
             side, size = "center", size if width and height else (0.0, 0.0)
         # Stella draws a point as a pixel, on every system.
         points = number(_first([*looks, *self._styles], "font_size").removesuffix("pt"))
-        shape = Shape(len(self._shapes), kind, name, x, y, *size, side, font_size=points or 0.0)
-        colours = _colour(option(tag, "color")), _colour(option(tag, "font_color"))
-        self._shapes.append(replace(shape, colour=colours[0], text_colour=colours[1], label=label))
-        return self._shapes[-1]
+        shape = Shape(
+            *(len(self._shapes), kind, name, x, y, *size, side),
+            colour=_colour(option(tag, "color")),
+            font_size=points or 0.0,
+            label=label,
+            text_colour=_colour(option(tag, "font_color")),
+        )
+        self._shapes.append(shape)
+        return shape
 
     def _stocks_by_flow(self) -> dict[tuple[Declaration | str, str], list[Shape]]:
         found = defaultdict(list)
@@ -231,4 +240,4 @@ def _first(tags: list[Tag], name: str) -> str:
 
 def _colour(text: str) -> str:
     colour = text.lower()
-    return colour if re.fullmatch("#[0-9a-f]{6}", colour) else _COLOURS.get(colour, "")
+    return colour if _HEX.fullmatch(colour) else _COLOURS.get(colour, "")
