@@ -28,6 +28,7 @@ if TYPE_CHECKING:
 
 ARROW = " -> "
 Loop = tuple[int, ...]
+_Route = tuple[str, list[int]]  # a loop's path, and the rows of its links
 _LISTED = 1000  # loops in one partition; beyond this only the strongest are sought
 _TIMES, _STARTS, _EACH_TIME = 40, 120, 200
 _MOST_SEARCHED = 10_000  # links, in all the partitions that get so many times and starts
@@ -68,10 +69,16 @@ def _ranked(batch: Batch, graph: Graph, most: int, report: Callable[[float], Non
         effort = efforts.get(number, 1)
         found, is_all = loops_in(edges[rows], graph.scores[rows], graph.stocks, effort)
         is_complete &= is_all
-        every += found
+        paths = {loop: _path(graph, loop) for loop in found}
+        own = [  # without those of a belt that moves on
+            (path, [row_of[edge] for edge in zip(loop, (*loop[1:], loop[0]), strict=True)])
+            for loop, path in paths.items()
+            if path not in graph.conveyors
+        ]
+        every += own
         # A loop that has a small part of the model to itself is not the model's main one.
         weight = len(np.unique(edges[rows]))
-        shares = _relative(graph, found, row_of)
+        shares = _relative(graph, own)
         active = totals(
             sum((abs(share) for share in shares.values()), np.zeros_like(graph.scores[0]))
         )
@@ -125,12 +132,11 @@ def _ranked(batch: Batch, graph: Graph, most: int, report: Callable[[float], Non
     return Results(variables, coords, tuple(batch.sizes), attrs).dataset()
 
 
-def _unscored(graph: Graph, found: list[Loop], runs: int, row_of: dict[Edge, int]) -> list[str]:
+def _unscored(graph: Graph, found: list[_Route], runs: int, row_of: dict[Edge, int]) -> list[str]:
     """The loops that score 0 throughout some run, although each of their links is at work."""
     rows: dict[str, list[list[int]]] = defaultdict(list)
-    for loop in found:
-        if (path := _path(graph, loop)) not in graph.conveyors:
-            rows[path].append([row_of[e] for e in zip(loop, (*loop[1:], loop[0]), strict=True)])
+    for path, links in found:
+        rows[path].append(links)
 
     def steps(flags: NDArray[np.bool_], path: str) -> Any:
         """For each run, at how many steps all of a loop's links are flagged."""
@@ -146,7 +152,8 @@ def _unscored(graph: Graph, found: list[Loop], runs: int, row_of: dict[Edge, int
     for edge, acting in graph.acting(causes).items():
         if edge in row_of:
             is_acting[row_of[edge]] = acting != 0
-    is_acting[[split_name(graph.names[b])[0] in graph.opaque for _, b in graph.edges]] = True
+    opaque = {node for node, name in graph.names.items() if split_name(name)[0] in graph.opaque}
+    is_acting[[effect in opaque for _, effect in graph.edges]] = True
     return [path for path in silent if (silent[path] & (steps(is_acting, path) > 1)).any()]
 
 
@@ -172,11 +179,8 @@ def _warn(graph: Graph, unscored: list[str]) -> None:
         )
 
 
-def _relative(graph: Graph, found: list[Loop], row_of: dict[Edge, int]) -> dict[str, Scores]:
+def _relative(graph: Graph, found: list[_Route]) -> dict[str, Scores]:
     """Each loop's share of all the loop scores of its partition, with its sign."""
-    found = [
-        loop for loop in found if _path(graph, loop) not in graph.conveyors
-    ]  # a belt moving on
     if not found:
         return {}
     memory.check_fits(
@@ -184,25 +188,20 @@ def _relative(graph: Graph, found: list[Loop], row_of: dict[Edge, int]) -> dict[
         "the loop scores",
         "make fewer runs, or use save_every=",
     )
-    pairs = [
-        (i, row_of[edge])
-        for i, loop in enumerate(found)
-        for edge in zip(loop, (*loop[1:], loop[0]), strict=True)
-    ]
-    loop_of, rows = np.array(pairs).T
+    rows = np.concatenate([links for _, links in found])
+    loop_of = np.repeat(np.arange(len(found)), [len(links) for _, links in found])
     used, columns = np.unique(rows, return_inverse=True)
     passes, links = (
-        sparse.csr_array((np.ones(len(pairs)), (loop_of, columns))),
+        sparse.csr_array((np.ones(len(rows)), (loop_of, columns))),
         graph.scores[used].astype(float),
     )
     with np.errstate(all="ignore"):
         sizes = passes @ np.log(abs(links))
-        scores = np.nan_to_num(np.exp(sizes - sizes.max(axis=0))) * (
-            1 - 2 * (passes @ (links < 0) % 2)
-        )
+        scores = np.nan_to_num(np.exp(sizes - sizes.max(axis=0)).astype(np.float32), copy=False)
+    scores *= 1 - 2 * (passes.astype(np.int8) @ (links < 0).view(np.int8) & 1)
     merged: dict[str, Scores] = {}
-    for loop, score in zip(found, scores.astype(np.float32), strict=True):
-        old = merged.get(path := _path(graph, loop))
+    for (path, _), score in zip(found, scores, strict=True):
+        old = merged.get(path)
         merged[path] = score if old is None else old + score  # a belt keeps several tallies
     total = np.sum([abs(score) for score in merged.values()], axis=0).clip(1e-30)
     return {path: score / total for path, score in merged.items()}
@@ -274,6 +273,11 @@ def _strongest(
     best = np.zeros(size)
     np.maximum.at(best, effect, strength)
     length = np.log(best[effect] / strength) + 1e-3
+    partition = partitions(size, np.array([cause, effect]))  # idle links break many loops
+    on_loop = partition[cause] == partition[effect]
+    cause, effect, length = cause[on_loop], effect[on_loop], length[on_loop]
+    if not len(starts := starts[np.isin(starts, cause)]):
+        return
     matrix = sparse.csr_array((length, (cause, effect)), shape=(size, size))
     out, previous = dijkstra(matrix, indices=starts, return_predecessors=True)
     back, following = dijkstra(matrix.T, indices=starts, return_predecessors=True)
@@ -286,15 +290,15 @@ def _strongest(
         if np.isfinite(lengths[place]):
             row, link = rows[place], links[place]
             loop = [
-                *reversed(_walk(previous[row], cause[link])),
-                *_walk(following[row], effect[link])[:-1],
+                *reversed(_walk(previous[row].data, cause[link])),
+                *_walk(following[row].data, effect[link])[:-1],
             ]
             if len(set(loop)) == len(loop):
                 yield tuple(loop)
 
 
-def _walk(steps: NDArray[np.int32], node: int) -> list[int]:
+def _walk(steps: memoryview, node: int) -> list[int]:
     path = [int(node)]
     while (node := steps[path[-1]]) >= 0:
-        path.append(int(node))
+        path.append(node)
     return path

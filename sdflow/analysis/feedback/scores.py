@@ -18,18 +18,20 @@ from scipy.sparse.csgraph import connected_components
 from sdflow import engines
 from sdflow.batch import memory
 from sdflow.batch.batch import Batch
-from sdflow.batch.inputs.arrays import at_start
+from sdflow.batch.inputs.arrays import Values, at_start
 from sdflow.batch.non_finite import warn
 from sdflow.compiler.links import Links, Scoring, Structure
 from sdflow.definition import Definition, element_name, loops
 from sdflow.definition.subscripts import cells
-from sdflow.engines.protocol import Job
+from sdflow.engines.protocol import Job, Kernel
 from sdflow.errors import ModelError, listing
+from sdflow.interpreter import second_thread
 from sdflow.program import Array, Doubles, Program
 
 Scores = NDArray[np.float32]
 Edge = tuple[int, int]
 _Chosen = dict[Links, NDArray[np.intp]]  # the places of those that are to be scored
+_Recorder = tuple[Program, Kernel, Values]  # with the inputs that all runs share
 _MOST_STEPS = 4096
 _NUDGE, _ROUNDING = 1e-4, 1e-9  # of a variable's spread over the run, and of its size
 _NUMBERS_AT_ONCE, _SCORES_AT_ONCE = 20_000_000, 1_000_000
@@ -75,13 +77,16 @@ def link_scores(batch: Batch, report: Callable[[float], None]) -> Graph:
         for each, (a, b) in zip(structure.links, ends, strict=True)
     }
     steps = _scored_steps(batch.timeline.saves)
-    programs: list[Program] = []
+    recorders: list[_Recorder] = []
 
-    def recording(arrays: list[Array]) -> Program:
+    def recording(arrays: list[Array]) -> _Recorder:
         """Machine code can record any part of its outputs, so that the first serves again."""
-        if not programs or batch.engine != "native":
-            programs[:] = [structure.system.recording(arrays)]
-        return programs[0]
+        if not recorders or batch.engine != "native":
+            program, clock = structure.system.recording(arrays), batch.timeline.inputs
+            shared = clock | batch.inputs.slots(program, clock)
+            kernel = engines.kernel_for(program, batch.engine, batch.runs, batch.timeline.steps)
+            recorders[:] = [(program, kernel, shared)]
+        return recorders[0]
 
     def measured(wanted: NDArray[np.bool_], is_partial: bool) -> tuple[list[Edge], Scores]:
         """The links on loops from the `wanted` elements."""
@@ -171,7 +176,7 @@ def _measured(
     saves: NDArray[np.int64],
     structure: Structure,
     chosen: _Chosen,
-    recording: Callable[[list[Array]], Program],
+    recording: Callable[[list[Array]], _Recorder],
     is_partial: bool,
     report: Callable[[float], None],
 ) -> Scores:
@@ -187,11 +192,9 @@ def _measured(
     scorers = [_Scorer(group, is_partial) for group in _groups(chosen, len(saves))]
     report(_SETTING_UP / 3)
     arrays = list(dict.fromkeys(array for scorer in scorers for array in scorer.arrays))
-    program = recording(arrays)
+    program, kernel, shared = recording(arrays)
     steps = np.union1d(saves, np.maximum(saves - 1, 0))
     earlier, later = steps.searchsorted(np.maximum(saves - 1, 0)), steps.searchsorted(saves)
-    shared = batch.timeline.inputs | batch.inputs.slots(program, batch.timeline.inputs)
-    kernel = engines.kernel_for(program, batch.engine, batch.runs, batch.timeline.steps)
     report(_SETTING_UP / 3)
     at_once = max(_NUMBERS_AT_ONCE // (len(steps) * sum(array.size for array in arrays)), 1)
     failed: set[str] = set()
@@ -200,7 +203,14 @@ def _measured(
         series = {array: np.empty((len(runs), len(steps), array.size)) for array in arrays}
         places = {name: series[array] for name, array in program.series.items() if array in series}
         job = Job(len(runs), batch.inputs.at(runs) | shared, steps, places, {})
-        kernel.run(job, batch.timeline.steps)
+        if batch.engine == "native":
+            with second_thread() as start:
+                wait = start(kernel.run, job, batch.timeline.steps)
+                for scorer in scorers:
+                    scorer.prepare()
+                wait()
+        else:
+            kernel.run(job, batch.timeline.steps)
         for array, recorded in series.items():
             has_failed = np.isfinite(recorded[:, 0]) & np.isnan(recorded[:, -1])
             if array in structure.levels and not is_partial and has_failed.any():
@@ -245,6 +255,9 @@ class _Scorer:
         self._is_threshold = np.repeat(
             [is_partial and links.is_threshold for links in chosen], list(map(len, self._places))
         )
+
+    def prepare(self) -> None:
+        engines.kernel_for(self._scoring.program, "numpy", 1, 0)
 
     def scores(self, before: list[Doubles], after: list[Doubles]) -> Doubles:
         scoring, values = self._scoring, {}
