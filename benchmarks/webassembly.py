@@ -11,6 +11,7 @@ import tempfile
 import warnings
 from collections import Counter
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -53,8 +54,7 @@ def webassembly(bench: Bench) -> Iterator[Row]:
 
 def _node(model: sd.Model, names: list[str], script: str, folder: Path, **job: object) -> str:
     shaped = curves(ModelVersion(model._definition), None, [])  # as a page has them
-    batch = model._runner.plan(None, outputs=names, engine="native", reshaped=shaped)
-    about = runnable(batch, shaped)
+    about = runnable(partial(model._runner.plan, None, outputs=names, engine="native"), shaped)
     (folder / "job.json").write_text(json.dumps({"about": about, "names": names, **job}))
     (folder / "run.cjs").write_text(joined("engine.js") + _LOAD + script, "utf-8")
     return execute(["node", "run.cjs"], folder)

@@ -48,7 +48,9 @@ def key_of(cell: Iterable[str]) -> Cell:
 
 def overlap(model: HasDimensions, one: Block, other: Block) -> bool:
     pairs = zip(one, other, strict=False)
-    return all(not members(model, a).isdisjoint(members(model, b)) for a, b in pairs)
+    return not any(
+        members(model, a).isdisjoint(map(canonical, elements_of(model, b))) for a, b in pairs
+    )
 
 
 def covered(model: HasDimensions, equation: Equation) -> Iterator[tuple[int, Cell]]:

@@ -57,8 +57,8 @@ class Box:
         return 2 * abs(point[0] - self.x) < self.width and 2 * abs(point[1] - self.y) < self.height
 
     def overlaps(self, other: Box) -> bool:
-        reach = Box(self.x, self.y, self.width + other.width, self.height + other.height)
-        return reach.contains((other.x, other.y))
+        across = 2 * abs(other.x - self.x) < self.width + other.width
+        return across and 2 * abs(other.y - self.y) < self.height + other.height
 
     def beside(self, side: Side, width: float, height: float, gap: float = 0.0) -> Box:
         """A box of this size that stands on one side, or in the middle."""
@@ -116,8 +116,12 @@ class Arc:
         stride = min(1.6 * reach / (self.length or 1), 1.0) / _SAMPLES
 
         def covered(share: float) -> bool:
-            point = xy(self.at(share))
-            return any(box.contains(point) for box in boxes)
+            point = self.at(share)
+            x, y = point.real, point.imag
+            for box in boxes:
+                if 2 * abs(x - box.x) < box.width and 2 * abs(y - box.y) < box.height:
+                    return True
+            return False
 
         inside = next((i * stride for i in range(_SAMPLES, 0, -1) if covered(i * stride)), 0.0)
         outside = inside + stride

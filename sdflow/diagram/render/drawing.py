@@ -132,8 +132,11 @@ def _signs(
     for pipe in pipes:
         stretches = [Box.around(ends).grown(3) for ends in pairwise(pipe.points)]
         busy.setdefault(pipe.valve, []).extend(stretches)
+    signed = {link.target for link in arcs if link.polarity}
     for link, arc in arcs.items():
         for end, way in ((link.source, arc), (link.target, arc.reversed())):
+            if end not in signed:
+                continue
             busy[end] += [
                 Box(*xy(way.at(min(far / way.length, 1))), 2, 2) for far in range(2, 62, 6)
             ]

@@ -45,7 +45,7 @@ class Label:
 
     @property
     def width(self) -> float:
-        return max((measure(line) for line in self.lines), default=0.0) * self.size
+        return max(map(measure, self.lines), default=0.0) * self.size
 
     @property
     def height(self) -> float:

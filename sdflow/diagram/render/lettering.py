@@ -52,7 +52,8 @@ def untangled(
     for key in loose * 2:
         text = labels[key]
         moved = taken.moved(places[key], text.box)
-        labels[key] = replace(text, x=moved.x, y=moved.y)
+        if (moved.x, moved.y) != (text.x, text.y):
+            labels[key] = replace(text, x=moved.x, y=moved.y)
     tidy = dict(parts)
     for stretch in pipes:  # a label fades a pipe, but a gauge would hide it
         taken.add(stretch)
@@ -96,7 +97,7 @@ class _Occupancy:
 
 def _shared(centre: np.ndarray, size: float, centres: np.ndarray, sizes: np.ndarray) -> np.ndarray:
     reach = (size + sizes) / 2 - np.abs(centre - centres)
-    return np.asarray(np.clip(reach, 0, np.minimum(size, sizes)))
+    return np.asarray(np.minimum(np.maximum(reach, 0), np.minimum(size, sizes)))
 
 
 def _without_white_name(part: ShapeFigure) -> ShapeFigure:
@@ -135,4 +136,4 @@ def _spots(label: Box, part: ShapeFigure) -> Iterator[Box]:
     if part.solid:
         yield from (part.body.beside(side, *GAUGE, 2) for side in ("right", "left"))
     for spot in (label.beside("bottom", *GAUGE), label.beside("top", *GAUGE)):
-        yield from (replace(spot, x=spot.x + shift * spot.width) for shift in (-0.6, 0.6))
+        yield from (Box(spot.x + shift * spot.width, spot.y, *GAUGE) for shift in (-0.6, 0.6))

@@ -84,7 +84,7 @@ def _extent(box: Box) -> str:
 
 
 def _numbers(*numbers: float) -> str:
-    return " ".join(f"{number:z.1f}".removesuffix(".0") for number in numbers)
+    return ("{:z.1f} " * len(numbers)).format(*numbers).replace(".0 ", " ")[:-1]
 
 
 def _escaped(text: str) -> str:

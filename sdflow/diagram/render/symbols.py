@@ -5,6 +5,7 @@ from __future__ import annotations
 import cmath
 import math
 from collections.abc import Sequence
+from functools import lru_cache
 from itertools import pairwise
 
 from sdflow.definition.views import Point
@@ -21,6 +22,7 @@ _ARROWHEAD = (8.0, 3.1)
 _PUFFS = (-0.36 + 0.36j, -0.33 - 0.12j, 0.1 - 0.27j, 0.34 - 0.04j, 0.34 + 0.38j, 0.0 + 0.38j)
 
 
+@lru_cache(1024)  # a shape is drawn again once its label has its place
 def rounded(style: str, box: Box, radius: float, colour: str = "") -> Path:
     """A rectangle with round corners, which is a circle where the radius is large enough."""
     radius = min(radius, box.width / 2, box.height / 2)

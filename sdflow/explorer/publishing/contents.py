@@ -6,7 +6,9 @@ import json
 import warnings
 from collections.abc import Collection, Container, Mapping
 from dataclasses import replace
+from functools import cache, partial
 
+from sdflow.batch.batch import Chore
 from sdflow.batch.inputs.targets import find_target
 from sdflow.definition import Definition, Graph, View, element_name
 from sdflow.definition.graphs import MOST_LINES, spelled_out
@@ -56,15 +58,22 @@ def contents(version: ModelVersion, offer: Offer, observations: Observations) ->
     if offer.parameters is not None:
         model["offered"] += (summary(Selection.named(version.definition, k, {})) for k in shaped)
     observed = {key for series in observations.sources.values() for key in series}
+
+    @cache
+    def described() -> Json:
+        every = version.definition.variables
+        return {
+            "views": [_view(drawn, title) for title in drawn.views.contents],
+            "variables": [_variable(version, v.name, places, kept) for v in every],
+        }
+
+    runnables = _runnables(version, settings, places, shaped, outputs, meanwhile=described)
     return {
         "model": model,
         "first": drawn.views.first,
-        "views": [_view(drawn, title) for title in drawn.views.contents],
-        "variables": [
-            _variable(version, v.name, places, kept) for v in version.definition.variables
-        ],
+        **described(),
         "places": list(places.items()),
-        "runnables": _runnables(version, settings, places, shaped, outputs),
+        "runnables": runnables,
         "observed": [
             (key, observations.of(key))
             for key in sorted(observed)
@@ -207,6 +216,7 @@ def _runnables(
     places: Container[str],
     shaped: list[str],
     outputs: tuple[str, ...],
+    meanwhile: Chore = lambda: None,
 ) -> list[Json]:
     """What a scenario sets beyond the reader's reach is built into a copy of the model."""
     fixed = (
@@ -216,10 +226,8 @@ def _runnables(
     made = []
     for params in {json.dumps(params, sort_keys=True): params for params in fixed}.values():
         given = read_params("params", json.loads(json.dumps(params)))
-        batch = version.runner.plan(
-            None, params=given, outputs=outputs, engine="native", reshaped=shaped
-        )
-        made.append({"fixed": params, **runnable(batch, shaped)})
+        plan = partial(version.runner.plan, None, params=given, outputs=outputs, engine="native")
+        made.append({"fixed": params, **runnable(plan, shaped, meanwhile)})
     return made
 
 

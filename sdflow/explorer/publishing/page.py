@@ -7,6 +7,7 @@ import gzip
 import hashlib
 import json
 import re
+from functools import partial
 from html import escape
 from importlib.resources import files
 from typing import Any
@@ -21,7 +22,7 @@ from sdflow.explorer.publishing.contents import contents
 from sdflow.explorer.publishing.offer import Offer
 from sdflow.explorer.publishing.preview import preview
 from sdflow.explorer.request import Json
-from sdflow.interpreter import paused_collector
+from sdflow.interpreter import paused_collector, second_thread
 
 _IMPORT = re.compile(r'^import (?:(\{[^}]*\}) from )?"[./\w]*?(\w+\.js)";$', re.MULTILINE)
 _EXPORT = re.compile(r"^export ((?:async )?(?:function|const|class) (\w+))", re.MULTILINE)
@@ -76,10 +77,14 @@ def published(
 def page_text(version: ModelVersion, offer: Offer, observations: Observations) -> str:
     inside = contents(version, offer, observations)
     # By this, a browser knows that the work that it keeps was done on another file.
-    inside["model"]["edition"] = hashlib.sha256(json.dumps(inside).encode()).hexdigest()[:16]
-    still = preview(version, inside["model"], _first_lines(inside))
-    packed = gzip.compress(json.dumps(inside, separators=(",", ":")).encode(), mtime=0)
-    model = base64.b64encode(packed).decode()
+    own = inside.pop("model")
+    rest = json.dumps(inside, separators=(",", ":"))
+    own["edition"] = hashlib.sha256((json.dumps(own) + rest).encode()).hexdigest()[:16]
+    whole = f'{{"model":{json.dumps(own, separators=(",", ":"))},{rest[1:]}'
+    with second_thread() as start:
+        packed = start(partial(gzip.compress, whole.encode(), 6, mtime=0))
+        still = preview(version, own, _first_lines(own, inside))
+        model = base64.b64encode(packed()).decode()
     page, script = _read("index.html"), joined("published.js")
     style = "".join(map(_read, re.findall(r'"static/(\w+\.css)"', page)))
     policy = (
@@ -91,7 +96,7 @@ def page_text(version: ModelVersion, offer: Offer, observations: Observations) -
     page = page.replace("static/icon.svg", f"data:image/svg+xml;base64,{icon}")
     parts = {
         "<title>sdflow</title>": f'<meta http-equiv="Content-Security-Policy" content="{policy}">'
-        f"<title>{escape(inside['model']['name'])}</title><style>{style}</style>",
+        f"<title>{escape(own['name'])}</title><style>{style}</style>",
         "<body>": f'<body class="still">{still}',
         "</body>": f'<script type="text/plain" id="model">{model}</script>'
         f'<script type="text/plain" id="worker">{joined("worker.js")}</script>'
@@ -100,9 +105,8 @@ def page_text(version: ModelVersion, offer: Offer, observations: Observations) -
     return re.sub("|".join(parts), lambda found: parts[found[0]], page)
 
 
-def _first_lines(inside: Json) -> list[str]:
+def _first_lines(model: Json, inside: Json) -> list[str]:
     """The variables that the page charts when it opens."""
-    model = inside["model"]
     opening, timed = model["opening"], [v["name"] for v in inside["variables"] if v["timed"]]
     try:
         charts = opening.get("charts", model["graphs"])

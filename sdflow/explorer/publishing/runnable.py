@@ -3,21 +3,24 @@
 from __future__ import annotations
 
 import base64
-from collections.abc import Iterable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from sdflow import limits
-from sdflow.batch.batch import Batch
+from sdflow.batch.batch import Batch, Chore
 from sdflow.engines import native
+from sdflow.engines.native import machine
 from sdflow.engines.native.calling_convention import Column, Field, Start
-from sdflow.engines.native.cpu import WEB
+from sdflow.engines.native.cpu import WEB, Cpu
 from sdflow.engines.native.translation import ENTRY
 from sdflow.errors import ModelError, Problem
 from sdflow.explorer.publishing.curves import places_of
+from sdflow.explorer.publishing.offer import LARGE
 from sdflow.explorer.request import Json
 from sdflow.explorer.values import clock_of
+from sdflow.interpreter import second_thread
 from sdflow.program import NOISE_KEY, Array, Doubles, Program
 
 _CONVENTION = {
@@ -28,11 +31,23 @@ _CONVENTION = {
 }
 
 
-def runnable(batch: Batch, curves: Iterable[str] = ()) -> Json:
-    """All inputs lie in one list, `values`, and each is known by where it starts there.
+def runnable(
+    plan: Callable[..., Batch], curves: Sequence[str], meanwhile: Chore = lambda: None
+) -> Json:
+    """`plan(reshaped=curves)` gives the batch. `meanwhile` is called whenever LLVM is at work.
 
-    `curves` are the elements whose tables the batch has as inputs.
+    A table that is an input is slow to read. So a model that is not large gets `plain` code too,
+    for as long as its reader has reshaped nothing.
     """
+    batch = plan(reshaped=curves)
+    made = _runnable(batch, curves, meanwhile)
+    if curves and len(batch.compiled.definition.variables) <= LARGE:
+        made["plain"] = _runnable(plan(), (), meanwhile)
+    return made
+
+
+def _runnable(batch: Batch, curves: Sequence[str], meanwhile: Chore) -> Json:
+    """All inputs lie in one list, `values`, and each is known by where it starts there."""
     if batch.timeline.changes:
         raise ModelError(
             "a published page has one time step, and this model's changes; set TIME STEP"
@@ -48,8 +63,8 @@ def runnable(batch: Batch, curves: Iterable[str] = ()) -> Json:
     values = [given[a].ravel() if a in given and a not in unsized else np.ones(1) for a in arrays]
     return {
         "convention": _CONVENTION,
-        "main": _kernel(batch.program, WEB.width if system.noisy else 1, starts),
-        "sizing": _kernel(sizing.program, 1, starts) if sizing.program.finals else None,
+        "main": _kernel(batch.program, WEB.width if system.noisy else 1, starts, meanwhile),
+        "sizing": _kernel(sizing.program, 1, starts, meanwhile) if sizing.program.finals else None,
         "values": _encoded(np.concatenate(values)),
         "parameters": {name: starts[array] for name, array in system.parameters.items()},
         "curves": places_of(batch, curves, starts),
@@ -72,8 +87,14 @@ def runnable(batch: Batch, curves: Iterable[str] = ()) -> Json:
     }
 
 
-def _kernel(program: Program, lanes: int, starts: dict[Array, int]) -> Json:
-    plan, code = native.object_file(program, lanes, 1, WEB)
+def _kernel(program: Program, lanes: int, starts: dict[Array, int], meanwhile: Chore) -> Json:
+    def compiler(text: str, cpu: Cpu, effort: int) -> bytes:
+        with second_thread() as start:
+            code: Callable[[], bytes] = start(machine.compiled, text, cpu, effort)
+            meanwhile()
+            return code()
+
+    plan, code = native.object_file(program, lanes, 1, WEB, compiler)
     inputs = [starts[array] for array in program.inputs]
     return {
         "code": _encoded(code),

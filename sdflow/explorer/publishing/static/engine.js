@@ -17,10 +17,12 @@ export class Engine {
   #values;
   #main;
   #sizing;
+  #plain;
 
   /** `about` is what runnable.py makes. */
   constructor(about) {
     this.#about = about;
+    this.#plain = about.plain && new Engine(about.plain);
     this.#values = new Float64Array(decoded(about.values).buffer);
     this.#main = new Kernel(about.main, about.convention);
     this.#sizing = about.sizing && new Kernel(about.sizing, about.convention);
@@ -33,6 +35,8 @@ export class Engine {
    * [key, points].
    */
   run(names, { settings = [], tables = [], swept, reps = 1, seed = 0, lastOnly = false } = {}) {
+    if (this.#plain && !tables.length)
+      return this.#plain.run(names, { settings, swept, reps, seed, lastOnly });
     const { parameters, curves, noise, steps, saves } = this.#about;
     const values = this.#values.slice();
     for (const [name, element, value] of settings) values[parameters[name] + element] = value;
