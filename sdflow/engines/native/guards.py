@@ -44,6 +44,12 @@ class Guards:
                 self.of[node] = home
 
 
+def conditional(assign: Assign) -> set[Node]:
+    """The nodes that only one side of some choice needs."""
+    homes, _ = _homes((assign.index, assign.value), assign.nodes)
+    return {node for node, home in homes.items() if home}
+
+
 def _homes(
     roots: Sequence[Node], nodes: Sequence[Node]
 ) -> tuple[dict[Node, Guard | None], dict[tuple[Node, int], Guard]]:

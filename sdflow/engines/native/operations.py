@@ -17,6 +17,13 @@ def apply(name: str, *operands: Value) -> Value:
     return _ON_NUMBERS[name](*[operand.number() for operand in operands])
 
 
+def quotient(x: Value, y: Value) -> Value:
+    """Many divisors only cancel a unit, and are 1. One test costs less than dividing."""
+    if x.lanes == 1 or y.lanes > 1 or y.is_literal:
+        return x / y
+    return either(y.bits().equals(y.like(1).bits()), lambda: x, lambda: x / y)
+
+
 def _mix(key: Value, counter: Value) -> Value:
     iteration = counter.cast("fptosi", INTEGER).frozen()  # out of range, any number will do
     bits = key.bits() + iteration * 0x9E3779B97F4A7C15

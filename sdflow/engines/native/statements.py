@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
+from functools import partial
 from math import inf
 
 from sdflow import limits
@@ -15,7 +16,7 @@ from sdflow.engines.native.llvm_branches import OpenLoop, counting, either
 from sdflow.engines.native.llvm_text import Forgetting, Function, Value, literal
 from sdflow.engines.native.lookups import look_up
 from sdflow.engines.native.memory import Index, Memory, ShiftedIndex, Storage
-from sdflow.engines.native.operations import apply
+from sdflow.engines.native.operations import apply, quotient
 from sdflow.engines.native.stretches import stretches
 from sdflow.program import (
     Array,
@@ -125,8 +126,9 @@ class Writer:
             self._users[operand].append(node)
         match node:
             case Op(name="select"):
-                holds = self._value(operands[0]).truth()
-                return holds.choose(self._side(node, 1, holds), self._side(node, 2, holds))
+                return self._chosen(node)
+            case Op(name="div") if self._storage.layout.lanes > 1:
+                return quotient(*(self._value(operand).number() for operand in operands))
             case Op():
                 if node.name in ("min", "max") and isinstance(operands[0], Const):
                     operands = operands[::-1]  # spares a test for NaN
@@ -165,20 +167,28 @@ class Writer:
             return ShiftedIndex(self._value(parts[0]).number(), parts[1])
         return node if isinstance(node, ConstArray) else self._value(node).number()
 
-    def _side(self, choice: Node, place: int, holds: Value) -> Value:
-        """One side of a choice. An expensive one is computed only if some lane takes it."""
+    def _chosen(self, choice: Node) -> Value:
+        """An expensive side is computed only if some lane takes it."""
+        holds, sides = self._value(choice.operands[0]).truth(), self._guards.sides
+        then, otherwise = (partial(self._side, choice, place) for place in (1, 2))
+        has_first, has_second = (choice, 1) in sides, (choice, 2) in sides
+        if (has_first or has_second) and holds.lanes == 1 < self._storage.layout.lanes:
+            lanes = self._lanes_of(choice)
+            return either(holds, lambda: then().spread(lanes), lambda: otherwise().spread(lanes))
+        return holds.choose(
+            either(holds.any(), then) if has_first else then(),
+            either(~holds.all(), otherwise) if has_second else otherwise(),
+        )
+
+    def _side(self, choice: Node, place: int) -> Value:
         node, guard = choice.operands[place], self._guards.sides.get((choice, place))
         if guard is None:
             return self._value(node).number()
-
-        def computed() -> Value:
-            with Forgetting(self._values):
-                self._entered.add(guard)
-                self._compute((node,))
-                self._entered.remove(guard)
-                return self._value(node).number()
-
-        return either(holds.any() if place == 1 else ~holds.all(), computed)
+        with Forgetting(self._values):
+            self._entered.add(guard)
+            self._compute((node,))
+            self._entered.remove(guard)
+            return self._value(node).number()
 
     def _reduced(self, node: Reduce) -> Value:
         with self._along(node.axis) as circuit:

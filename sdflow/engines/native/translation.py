@@ -26,6 +26,7 @@ from sdflow.engines.native.llvm_text import (
 )
 from sdflow.engines.native.memory import Memory, Storage
 from sdflow.engines.native.routines import procedure
+from sdflow.engines.native.sinking import sunk
 from sdflow.engines.native.staging import staged
 from sdflow.engines.native.statements import Writer
 from sdflow.program import STEP, Array, Assign, Doubles, Program, Repeat, Statement
@@ -53,7 +54,8 @@ class Plan:
 def translate(program: Program, lanes: int, cpu: Cpu, effort: int = 1) -> tuple[str, Plan]:
     """The text of a kernel that computes `lanes` runs at a time."""
     module = Module(cpu)
-    plan = _written(staged(program), lanes, module, lambda _: effort, lambda _: module)
+    program = staged(sunk(program) if lanes > 1 and effort else program)
+    plan = _written(program, lanes, module, lambda _: effort, lambda _: module)
     return module.text(), plan
 
 
