@@ -37,8 +37,9 @@ from sdflow.program import Program
 _LEAST = 1e-3  # of a batch; less is lost in the work around it
 _FELT = 0.5
 _A_KERNEL = 0.03
-_A_RECORDED_NODE, _AN_OPTIMISED_NODE = 30e-6, 100e-6
+_A_RECORDED_NODE, _AN_OPTIMISED_NODE = 40e-6, 100e-6
 
+_IN_REGISTERS = 0.4  # of the estimate, which is what a batch takes if the model has no arrays
 _REPEATS_EXPECTED = 3
 _MANY_RUNS = 256
 _USUAL_PAST, _SHORTEST_PAST = 0.5, 0.1  # of a run
@@ -88,7 +89,7 @@ class Sharing:
 
     def __init__(self) -> None:
         self._lock = threading.Lock()
-        self._accounts: dict[Hashable, _Account] = {}
+        self._accounts: dict[tuple[Program, Hashable], _Account] = {}
         self._kept = _Kept()
         self._latest: Values = {}
 
@@ -104,7 +105,6 @@ class Sharing:
             if not varied and work.runs == 1:
                 return None
             account = self._account(work.program, varied)
-            account.seconds += plain.running
             self._buy(account, work, plain)
             if not (account.part or account.probe):
                 return None
@@ -122,21 +122,24 @@ class Sharing:
 
     def _buy(self, account: _Account, work: Work, plain: Estimate) -> None:
         program, varied = work.program, account.varied
+        # Only a program's first names get credit, or a study of many would lose a little on each.
+        is_first = sum(each is program for each, _ in self._accounts) == 1
+        surely = _share_of_estimate(program, work.runs)
+        account.seconds += surely * (plain.running if is_first else plain.at_best)
         seconds = account.seconds
-        # A small batch that has its kernel gets nothing on credit.
-        if work.runs >= _MANY_RUNS or (plain.compiling and work.runs > 1):
-            seconds += _REPEATS_EXPECTED * plain.at_best
+        if is_first and (work.runs >= _MANY_RUNS or (plain.compiling and work.runs > 1)):
+            seconds += _REPEATS_EXPECTED * surely * plain.at_best
         if len(account.bought) == 2 or not _pays(seconds, 2 * _A_KERNEL):
             return
         nodes = engines.work_of(program).nodes
         if account.share is None:
             account.share = varied_share(program, varied)
-        share, optimising = account.share, nodes * _AN_OPTIMISED_NODE
+        share = account.share
 
-        # The plain kernel would serve all other names too, so only the first can claim to spare it.
-        is_first = not any(each.part for each in self._accounts.values())
-        price = _A_KERNEL + nodes * _A_RECORDED_NODE * (1 - share)
-        price += max(share * optimising - plain.compiling * is_first, 0)
+        price = _A_KERNEL + nodes * (_A_RECORDED_NODE * (1 - share) + _AN_OPTIMISED_NODE * share)
+        # It spares the plain kernel only until other names come, so the work must bear that risk.
+        if is_first and _pays(seconds, price):
+            price -= min(plain.compiling, nodes * _AN_OPTIMISED_NODE * share)
         # Even where all is reached, the other constants become one number for all lanes.
         gain = 1 - share * (0.9 if work.runs > 1 else 1)
         if "part" not in account.bought and _pays(gain * seconds, price):
@@ -240,6 +243,11 @@ def _cost_of_forking(whole: Program, probe: Slice, runs: int, steps: int) -> flo
     """If all steps were past: the probes of the pilot and of every run, and the one full run."""
     probing = (engines.estimate(probe.program, n, steps) for n in (min(runs, _PILOT_RUNS), runs))
     return sum(each.at_best for each in probing) + engines.estimate(whole, 1, steps).at_best
+
+
+def _share_of_estimate(program: Program, runs: int) -> float:
+    size = engines.work_of(program)
+    return min(_IN_REGISTERS * size.elements / max(size.operations, 1), 1) if runs > 1 else 1
 
 
 def _pays(gain: float, price: float) -> bool:

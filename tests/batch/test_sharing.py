@@ -4,10 +4,12 @@ import random
 import threading
 import tracemalloc
 import warnings
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from unittest import mock
 
 import numpy as np
+import pandas as pd
 import pytest
 from random_models import random_model
 
@@ -133,6 +135,30 @@ def test_the_past_ends_where_the_runs_part(trap):
     assert compare(trapped(effect), {"p": [3, 1, 2.5]}, outputs=["level", "mean"]) == steps
 
 
+@pytest.mark.parametrize(
+    ("values", "steps"), [([0.0, -0.0], 0), ([1, np.inf], 0), ([1, 5e-324, 1e308], 24)]
+)
+def test_zeros_and_infinities_as_values(values, steps):
+    m = trapped(lambda m, p, wave: sd.tanh(1 / (sd.step(1, 12) * p)))
+    assert compare(m, pd.DataFrame({"p": values}), outputs="level") == steps
+
+
+def test_threads_may_sweep_one_model_at_once():
+    m = trapped(lambda m, p, wave: late(p) * m.param("q", 1))
+
+    def sweep(n):
+        varied, fixed = ("pq", "qp")[n % 2]
+        design = {varied: np.linspace(0, n, 70)}
+        return m.sweep(design, params={fixed: n // 4}, outputs="level", engine="native", workers=2)
+
+    with shared(always=False):
+        expected = [sweep(n) for n in range(1, 13)]
+    with shared() as pasts, ThreadPoolExecutor(4) as pool:
+        for found, plain in zip(pool.map(sweep, range(1, 13)), expected, strict=True):
+            assert_same_bits(found, plain)
+    assert pasts
+
+
 def test_a_later_stage_of_runge_kutta_ends_the_past():
     assert compare(trapped(TRAPS["late"][0], "rk4"), {"p": [3, 1]}, outputs="level") == 23
 
@@ -250,6 +276,21 @@ def test_a_long_wait_is_spent_in_the_background():
 def test_a_small_sweep_is_left_alone():
     with mock.patch.object(sharing, "varied_share", side_effect=AssertionError):
         trapped(TRAPS["late"][0]).sweep({"p": np.arange(100)}, engine="native")
+
+
+def test_only_the_first_names_get_kernels_on_credit():
+    def is_shared(model, name, runs):
+        planned = model._runner.plan({name: np.arange(runs)}, outputs="level", clock={"dt": 1e-3})
+        return planned._shared.share < 1
+
+    def effect(m, p, wave):
+        return p * m.param("q", 1)
+
+    assert is_shared(trapped(effect), "q", 1500)
+    m = trapped(effect)
+    assert is_shared(m, "p", 1500)
+    assert not is_shared(m, "q", 1500)
+    assert is_shared(m, "q", 1_000_000)
 
 
 def test_memory_is_bounded_on_a_long_run(monkeypatch):
