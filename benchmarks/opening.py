@@ -31,6 +31,8 @@ LARGEST = {
     "PANDEM": "model_05.stmx",
 }
 _PATIENCE = 15  # seconds for PySD on one model
+_LOOPS_PATIENCE = 40  # seconds for the earlier sdflow
+_Arguments = tuple[str | Path, ...]
 
 _SMALL = """{UTF-8}
 Susceptible = INTEG(-infecting, 9999) ~ people ~ |
@@ -65,20 +67,18 @@ def command(bench: Bench) -> Iterator[Row]:
 
 
 def largest(bench: Bench) -> Iterator[Row]:
+    """EPS and FRIDA are timed by `reopening`."""
     _ready(bench)
-    for name, file in LARGEST.items():
+    for name in ("MEDEAS", "C-LEARN", "BSM", "PANDEM"):
         with tempfile.TemporaryDirectory() as scratch:
-            try:
-                yield from _opened(name, bench.model(file), Path(scratch))
-            except Unavailable as reason:
-                print(f"{name} is left out: {reason}", file=sys.stderr)
+            yield from _opened(name, bench.model(LARGEST[name]), Path(scratch))
 
 
 def reopening(bench: Bench) -> Iterator[Row]:
     for name in ("EPS", "FRIDA"):
         arguments = "-c", _OURS, bench.model(LARGEST[name])
-        yield _beside_earlier(bench, f"{name}, for the first time", arguments, rounds=2)
-        yield _beside_earlier(bench, f"{name}, from the cache", arguments, rounds=3, is_warm=True)
+        yield from _beside_earlier(bench, f"{name}, for the first time", arguments, 3)
+        yield from _beside_earlier(bench, f"{name}, from the cache", arguments, 3, is_warm=True)
 
 
 def publishing(bench: Bench) -> Iterator[Row]:
@@ -87,39 +87,51 @@ def publishing(bench: Bench) -> Iterator[Row]:
     for name, model in (("4,000 variables with no diagram", ring), ("FRIDA", None)):
         path = model or bench.model(LARGEST[name])
         arguments = "-m", "sdflow", "publish", path, "-o", "page.html"
-        yield _beside_earlier(bench, f"`publish` of {name}", arguments)
+        yield from _beside_earlier(bench, f"`publish` of {name}", arguments)
 
 
 def frida_loops(bench: Bench) -> Iterator[Row]:
     arguments = "-m", "sdflow", "loops", bench.model(LARGEST["FRIDA"])
-    yield _beside_earlier(bench, "`loops` of FRIDA", arguments)
+    today, earlier = _compiled(bench)
+    ours, _ = _seconds(today, arguments)
+    row = partial(Row, "`loops` of FRIDA", ours, f"sdflow at {COMMIT}")
+    try:
+        yield row(_seconds(earlier, arguments, timeout=_LOOPS_PATIENCE)[0])
+    except subprocess.TimeoutExpired:
+        yield row(_LOOPS_PATIENCE, unfinished=True)
 
 
 def _beside_earlier(
-    bench: Bench,
-    work: str,
-    arguments: tuple[str | Path, ...],
-    rounds: int = 1,
-    is_warm: bool = False,
-) -> Row:
-    """The least processor time of a fresh process, whose cache is empty unless it `is_warm`."""
+    bench: Bench, work: str, arguments: _Arguments, rounds: int = 1, is_warm: bool = False
+) -> Iterator[Row]:
+    """The least time by each clock. They differ, as some work overlaps on a second core."""
+    both = _compiled(bench)
+    times = [[_seconds(version, arguments, is_warm) for version in both] for _ in range(rounds)]
+    ours, theirs = np.min(times, axis=0).tolist()
+    yield Row(work, ours[0], f"sdflow at {COMMIT}", theirs[0])
+    yield Row("The same, in CPU time", ours[1], f"sdflow at {COMMIT}", theirs[1])
+
+
+def _compiled(bench: Bench) -> tuple[Version, Version]:
+    """Both versions, with their sources compiled to bytecode as an install would."""
     os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
     both = versions(bench)
     for version in both:
         version.python("-m", "compileall", "-q", version.tree / "sdflow")
+    return both
 
-    def seconds(version: Version) -> float:
-        if not is_warm:
-            shutil.rmtree(version.folder / "cache", ignore_errors=True)
-        before = os.times()
-        version.python(*arguments)
-        after = os.times()
-        user = after.children_user - before.children_user
-        return user + after.children_system - before.children_system
 
-    times = [[seconds(version) for version in both] for _ in range(rounds)]
-    ours, theirs = map(min, zip(*times, strict=True))
-    return Row(f"{work}, in CPU time", ours, f"sdflow at {COMMIT}", theirs)
+def _seconds(
+    version: Version, arguments: _Arguments, is_warm: bool = False, timeout: float | None = None
+) -> tuple[float, float]:
+    """The wall-clock and CPU time of a fresh process, whose cache is empty unless it `is_warm`."""
+    if not is_warm:
+        shutil.rmtree(version.folder / "cache", ignore_errors=True)
+    before = os.times()
+    seconds = timed(partial(version.python, *arguments, timeout=timeout))
+    after = os.times()
+    user = after.children_user - before.children_user
+    return seconds, user + after.children_system - before.children_system
 
 
 def _ring(tanks: int) -> str:
@@ -148,7 +160,7 @@ def source(bench: Bench) -> Iterator[Row]:
 
     for name in ("C-LEARN", "PANDEM"):
         model = bench.model(LARGEST[name])
-        ours, bare = quickest(partial(load, model, True), partial(load, model, False))
+        ours, bare = quickest(partial(load, model, True), partial(load, model, False), repeats=3)
         yield Row(f"Loading {name} and keeping its source", ours, "keeping none", bare)
 
 
@@ -156,7 +168,6 @@ def _ready(bench: Bench) -> Path:
     """Have both tools installed, and their sources compiled to bytecode as an install would."""
     peers.python_peer("PySD")
     os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
-    os.environ["PYTHONPYCACHEPREFIX"] = str(bench.folder / "bytecode")
     _python(bench.folder, "-m", "compileall", "-q", Path(sd.__file__).parent)
     _python(bench.folder, "-c", "import llvmlite.binding, pysd")
     return bench.folder

@@ -8,6 +8,7 @@ import platform
 import re
 import sys
 import tempfile
+import traceback
 import warnings
 from collections.abc import Iterable, Iterator
 from importlib.metadata import version
@@ -38,11 +39,9 @@ QUESTIONS = {
     ),
     "How long does a run take when the runs have much in common?": (sharing.shared,),
     "How long does one run take?": (published.single, webassembly.webassembly, opening.command),
-    "How long from a large model's file to its results?": (opening.largest, opening.source),
-    "How long do large models take, beside an earlier sdflow?": (
-        opening.reopening,
-        opening.publishing,
-        opening.frida_loops,
+    "How long from a large model's file to its results?": (
+        *(opening.reopening, opening.largest, opening.source),
+        *(opening.publishing, opening.frida_loops),
     ),
     "How long are the waits after that?": (waits.frida, waits.layout),
     "What does ten times the size cost?": (scaling.scaling, waits.containers, analyses.store),
@@ -69,7 +68,7 @@ def main() -> int:
     if unknown := set(options.cases) - set(CASES):
         parser.error(f"there is no case {', '.join(unknown)}; choose from {', '.join(CASES)}")
     if options.write and (options.cases or not options.models):
-        parser.error("--write needs all cases, and so --models")
+        parser.error("--write replaces every row, so it needs --models and no CASE")
 
     warnings.simplefilter("ignore")
     lines, missing = [], []
@@ -82,6 +81,8 @@ def main() -> int:
     print(_conditions())
     if options.write and not missing:
         _rewrite("\n".join([*lines, _conditions()]))
+    elif options.write:
+        print(f"{PAGE.name} is unchanged, for lack of {', '.join(missing)}", file=sys.stderr)
     return 1 if missing else 0
 
 
@@ -100,6 +101,9 @@ def _rows(names: Iterable[str], bench: Bench, missing: list[str]) -> Iterator[Ro
         except Unavailable as reason:
             missing.append(name)
             print(f"{name} is left out: {reason}", file=sys.stderr)
+        except Exception:  # the other cases are still worth having
+            missing.append(name)
+            traceback.print_exc()
 
 
 def _line(cells: Iterable[str]) -> str:

@@ -28,8 +28,8 @@ from sdflow.explorer.publishing.runnable import runnable
 
 _LOAD = """
 const fs = require("fs");
-const { about, names, varied, values } = JSON.parse(fs.readFileSync("job.json", "utf8"));
-const engine = new modules["engine.js"].Engine(about);
+const { about, names, varied, values, plain } = JSON.parse(fs.readFileSync("job.json", "utf8"));
+const engine = new modules["engine.js"].Engine(plain ? about : { ...about, plain: null });
 """
 _ONCE = """
 const [found, file] = [engine.run(names), fs.openSync("results.bin", "w")];
@@ -46,10 +46,15 @@ def webassembly(bench: Bench) -> Iterator[Row]:
     model = sd.load(path)
     job = {"varied": model[RESOURCES].name, "values": values}
     peer = peers.SDEverywhere(bench, path, RESOURCES, POPULATION)
-    ours = float(_node(model, [POPULATION], _ONE_BY_ONE + peers.TIMING, bench.folder, **job))
     theirs, results = peer.in_javascript(values)
-    check_agreement("WebAssembly", np.fromfile(bench.folder / "results.bin"), results, 1e-9)
-    yield Row("World3 in a published page", ours, "SDEverywhere's JavaScript", theirs)
+    script, beside = _ONE_BY_ONE + peers.TIMING, "SDEverywhere's JavaScript"
+    for work, plain in (
+        ("World3 in a published page", True),
+        ("The same, with its lookups as inputs", False),
+    ):
+        ours = float(_node(model, [POPULATION], script, bench.folder, plain=plain, **job))
+        check_agreement("WebAssembly", np.fromfile(bench.folder / "results.bin"), results, 1e-9)
+        yield Row(work, ours, beside, theirs, repeats=None if plain else "theirs")
 
 
 def _node(model: sd.Model, names: list[str], script: str, folder: Path, **job: object) -> str:
