@@ -5,8 +5,9 @@ from __future__ import annotations
 import gc
 import sys
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ContextDecorator, contextmanager
+from contextvars import ContextVar
 from typing import Any
 
 from sdflow import limits
@@ -16,6 +17,8 @@ _MANY_OBJECTS = 10_000
 _MOST_AGED = 2_000_000  # objects in all, as garbage among them waits for a full collection
 _SWITCH_SECONDS = 0.0002
 _aged = 0
+Chore = Callable[[], object]
+_chores: ContextVar[list[Chore]] = ContextVar("chores")
 
 
 class _Setting(ContextDecorator):
@@ -73,6 +76,22 @@ paused_collector = _Setting(_pause_collector)
 """For building large graphs, which the garbage collector would search again and again."""
 
 _prompt_switching = _Setting(_shorten_switch_interval)
+
+
+@contextmanager
+def when_idle(chores: Iterable[Chore]) -> Iterator[None]:
+    """Offer work for a time when this thread would only wait for another. None may come."""
+    token = _chores.set(list(chores))
+    try:
+        yield
+    finally:
+        _chores.reset(token)
+
+
+def take_chores(most: int | None = None) -> list[Chore]:
+    chores = _chores.get([])
+    taken, chores[:most] = chores[:most], []
+    return taken
 
 
 @contextmanager

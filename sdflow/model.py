@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import os
 import pickle
-import sys
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from importlib import import_module
@@ -17,14 +16,14 @@ from sdflow.arguments import listed, whole_number
 from sdflow.batch import Results, Runner
 from sdflow.batch.inputs.settings import with_defaults
 from sdflow.batch.inputs.targets import find_target
-from sdflow.batch.labelled import import_xarray
+from sdflow.batch.labelled import imports_for_dataset
 from sdflow.choices import Engine, ErrorKind, FitMethod, Sampling, SensitivityMethod
 from sdflow.definition import Graph, Method, noise, unfinished
 from sdflow.definition.graphs import authors_graphs
 from sdflow.errors import Error
 from sdflow.formats.endings import READERS, TABLES, checked_ending
 from sdflow.formats.splicing import languages
-from sdflow.interpreter import deep_recursion
+from sdflow.interpreter import deep_recursion, when_idle
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -151,15 +150,10 @@ class Model(dsl.Builder):
         """
         clock = _clock(start, stop, dt, save_every, method)
         runner, params, _ = self._starting(initial, params, None, seed, clock)
-        results = runner.run(
-            params,
-            outputs=outputs,
-            seed=seed,
-            engine=engine,
-            clock=clock,
-            changes=changes,
-            meanwhile=None if plain or "xarray" in sys.modules else import_xarray,
-        )
+        with when_idle(() if plain else imports_for_dataset()):
+            results = runner.run(
+                params, outputs=outputs, seed=seed, engine=engine, clock=clock, changes=changes
+            )
         return results if plain else results.dataset()
 
     @overload

@@ -25,6 +25,7 @@ from sdflow.batch.sharing import Shared, Work
 from sdflow.batch.stepper import Stepper
 from sdflow.engines.protocol import Job, Kernel
 from sdflow.errors import ModelError
+from sdflow.interpreter import take_chores
 from sdflow.version import VERSION
 
 # Work is counted in numbers computed, of which the native engine does about 1e9 a second or more.
@@ -33,7 +34,6 @@ LANES = 32  # the most runs that the native engine computes side by side
 _MOST_RUNS = {"native": 65_536, "numpy": 4096}  # in one chunk
 _CHUNK_NUMBERS = 16_000_000  # of state
 _NO_CHANGES = EquationChanges()
-Chore = Callable[[], object]
 
 
 @dataclass(frozen=True)
@@ -142,13 +142,8 @@ class Batch:
         job = self.job(range(1), self.layout.allocate(1, 0))
         return source(self.program, job, self.timeline.steps)
 
-    def compute(
-        self, workers: int | None = None, warn: bool = True, meanwhile: Chore | None = None
-    ) -> Results:
-        """All the runs, in memory. It warns of results that are not finite, unless told not to.
-
-        This thread calls `meanwhile` while machine code runs, if any does.
-        """
+    def compute(self, workers: int | None = None, warn: bool = True) -> Results:
+        """All the runs, in memory. It warns of results that are not finite, unless told not to."""
         count = threads.thread_count(workers)
         self.check_memory()
         faults = Faults()
@@ -157,19 +152,14 @@ class Batch:
             memory.explained("the result", self._less_memory),
         ):
             blocks = self.compute_part(
-                range(self.runs), count, progress.add, faults if warn else None, meanwhile
+                range(self.runs), count, progress.add, faults if warn else None
             )
         if warn:
             faults.warn(self)
         return self.results(blocks)
 
     def compute_part(
-        self,
-        runs: range,
-        workers: int,
-        report: Callable[[float], None],
-        faults: Faults | None,
-        meanwhile: Chore | None = None,
+        self, runs: range, workers: int, report: Callable[[float], None], faults: Faults | None
     ) -> Blocks:
         kernel, size = self._shared.kernel, self._chunk_size(len(runs), workers)
         blocks = self.layout.allocate(len(runs), self.times)
@@ -181,7 +171,7 @@ class Batch:
             if faults is not None and not is_finite and not abandoned.is_set():
                 faults.add(self.layout, parts, chunk.start)
 
-        meanwhile = meanwhile if self.engine == "native" else None
+        meanwhile = take_chores() if self.engine == "native" else []
         threads.share(range(0, len(runs), size), work, workers, meanwhile)
         return blocks
 

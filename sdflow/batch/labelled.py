@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import sys
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from importlib import import_module
 from itertools import product
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -12,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sdflow.definition import element_name
-from sdflow.interpreter import paused_collector
+from sdflow.interpreter import Chore, paused_collector
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -131,10 +133,10 @@ class Results:
         )
 
 
-@paused_collector
-def import_xarray() -> None:
-    """It takes as long as a large model's run, and can be done during one."""
-    import_module("xarray")
+def imports_for_dataset() -> list[Chore]:
+    """Those still to be done. They take as long as a large model's run, and can go on during it."""
+    missing = (name for name in ("pandas", "xarray") if name not in sys.modules)
+    return [paused_collector(partial(import_module, name)) for name in missing]
 
 
 def is_subscript(attrs: Mapping[Any, Any]) -> bool:

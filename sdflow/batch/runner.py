@@ -9,7 +9,7 @@ from functools import cached_property, lru_cache, partial
 from typing import Any
 
 from sdflow.arguments import listed, whole_number
-from sdflow.batch.batch import Batch, Chore, Request
+from sdflow.batch.batch import Batch, Request
 from sdflow.batch.compiled import CompiledModel
 from sdflow.batch.inputs.design import Design, read_design
 from sdflow.batch.inputs.settings import EquationChanges, Settings
@@ -116,7 +116,6 @@ class Runner:
         engine: str = "auto",
         clock: Mapping[str, Any] = _NO_CLOCK,
         changes: Any = None,
-        meanwhile: Chore | None = None,
     ) -> Results:
         """One run, by default with every variable. `changes` has params by their times."""
         if changes and not (
@@ -134,7 +133,7 @@ class Runner:
             clock=clock,
             controls=controls if changes else None,
         )
-        return stepped(batch, changes) if changes else batch.compute(1, meanwhile=meanwhile)
+        return stepped(batch, changes) if changes else batch.compute(workers=1)
 
     @deep_recursion
     def plan(

@@ -24,7 +24,7 @@ def share(
     tasks: Sequence[Task],
     work: Callable[[Task, threading.Event], None],
     threads: int,
-    meanwhile: Callable[[], object] | None = None,
+    meanwhile: Sequence[Callable[[], object]] = (),
 ) -> None:
     """Do every task. `work` should return soon once its event is set: the rest is abandoned.
 
@@ -47,15 +47,15 @@ def share(
 
     others: list[threading.Thread] = []
     try:
-        for _ in range(min(threads, len(tasks)) - (meanwhile is None)):
+        for _ in range(min(threads, len(tasks)) - (not meanwhile)):
             other = threading.Thread(target=serve, name="sdflow worker")
             try:
                 other.start()
             except RuntimeError:  # the system allows no more
                 break
             others.append(other)
-        if meanwhile:
-            meanwhile()
+        for chore in meanwhile:
+            chore()
         serve()
         for other in others:
             while other.is_alive():

@@ -234,7 +234,7 @@ def _twice(first: Location | None) -> str:
 
 
 def _repeats(elements: NDArray[np.intp]) -> bool:
-    return not np.diff(np.sort(elements, axis=None)).all()
+    return elements.size > 1 and not np.diff(np.sort(elements, axis=None)).all()
 
 
 def _owner(variable: Variable, equation: Equation) -> Owner:

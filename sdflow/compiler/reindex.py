@@ -50,7 +50,8 @@ def flat_index(positions: Sequence[Node], shape: Sequence[int]) -> Node:
 def numbers(node: Node, axes: Sequence[Axis]) -> NDArray[np.intp]:
     """A known whole number at every iteration of the axes."""
     shape = [build.length(axis) for axis in axes]
-    return np.broadcast_to(build.spread(node, axes).astype(np.intp), shape)
+    found = build.spread(node, axes).astype(np.intp)
+    return found if list(found.shape) == shape else np.broadcast_to(found, shape)
 
 
 @lru_cache(maxsize=1024)

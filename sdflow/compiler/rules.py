@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field
 from functools import cached_property
 
 from sdflow.errors import Location, Problem
@@ -108,8 +108,9 @@ class Rules:
     stand_ins: list[tuple[Node, Node]] = field(default_factory=list)  # such as a draw and its mean
 
     def extend(self, other: Rules) -> None:
-        for kind in fields(self):
-            getattr(self, kind.name).extend(getattr(other, kind.name))
+        for kind, more in vars(other).items():
+            if more:
+                getattr(self, kind).extend(more)
 
     def changing(self) -> set[Array]:
         """The arrays that a step changes."""

@@ -240,6 +240,7 @@ def descend(
             seen.add(node)
             if (enter is None or enter(node)) and node.operands:
                 entered.append(node)
-                pending += (None, *node.operands[::-1])
+                pending.append(None)
+                pending += node.operands[::-1]
             else:
                 yield node

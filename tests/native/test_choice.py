@@ -5,6 +5,7 @@ import subprocess
 import sys
 import threading
 import weakref
+from unittest.mock import Mock
 
 import pytest
 from programs import program, put
@@ -12,7 +13,7 @@ from random_models import random_model
 
 import sdflow as sd
 from sdflow import engines
-from sdflow.engines.native import background, forms, hot_spots, machine
+from sdflow.engines.native import background, forms, hot_spots, machine, translation
 from sdflow.engines.native.forms import Chooser, Form
 from sdflow.engines.workload import Workload, workload_of
 from sdflow.program import Array, Axis, Repeat, build
@@ -109,7 +110,24 @@ def test_quick_code_with_optimised_hot_spots_gives_the_same_bits(monkeypatch, se
     monkeypatch.setattr(forms, "_FELT", 0)
     monkeypatch.setattr(hot_spots, "LEAST_TURNS", 0)
     monkeypatch.setattr(hot_spots, "MOST_SHARE", share)
+    monkeypatch.setattr(translation, "_LONGEST_PIECES", (0, 0))
+    monkeypatch.setattr(translation, "_LONGEST_FUNCTION", 200)
     monkeypatch.setattr(machine, "Entry", lambda *a: linked.append(a[3:]) or entry(*a))
+    if seed == 4:  # the system allows no further thread
+        monkeypatch.setattr(threading.Thread, "start", Mock(side_effect=RuntimeError))
+    before = sys.getswitchinterval(), set(threading.enumerate())
     mixed = run()
-    assert any(linked)
+    assert max(map(len, linked)) > 3
+    assert sys.getswitchinterval() == before[0] and set(threading.enumerate()) <= before[1]
     assert all(mixed[name].tobytes() == plain[name].tobytes() for name in plain.variables)
+
+
+def test_a_first_run_gives_its_dataset_though_xarray_is_imported_meanwhile():
+    script = """
+import gc, threading, sdflow as sd
+m = sd.Model("tank", stop=3)
+m.stock("level", 1, rate=2)
+assert m.run(engine="native")["level"].values.tolist() == [1, 3, 5, 7]
+assert gc.isenabled() and threading.active_count() == 1
+"""
+    subprocess.run([sys.executable, "-c", script], check=True)

@@ -21,7 +21,7 @@ from sdflow.engines.native.forms import Chooser, Form
 from sdflow.engines.native.kernel import NativeKernel
 from sdflow.engines.native.translation import ENTRY, Plan, translate, translate_in_pieces
 from sdflow.engines.workload import Estimate, Workload
-from sdflow.interpreter import deep_recursion, second_thread
+from sdflow.interpreter import deep_recursion, second_thread, take_chores
 from sdflow.program import Program
 
 _Compiler = Callable[[str, Cpu, int], bytes]
@@ -95,7 +95,10 @@ def mixed_kernel(program: Program, cpu: Cpu, steps: int) -> NativeKernel:
             pieces.append(start(machine.compiled, text, cpu, effort))
 
         with second_thread() as start:
-            return translate_in_pieces(program, cpu, steps, take), [code() for code in pieces]
+            plan = translate_in_pieces(program, cpu, steps, take)
+            for chore in take_chores(1):  # the others are for the run
+                chore()
+            return plan, [code() for code in pieces]
 
     key = cache.key_of(_key(program, 1, 0, cpu), "mixed")
     plan, (*more, code) = cache.remembered(key, compiled)

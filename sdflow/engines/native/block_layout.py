@@ -78,12 +78,12 @@ class Pool:
 
     def offset(self, key: Hashable, make: Callable[[], NDArray[Any]]) -> int:
         """Where the doubles or 64-bit integers for a key lie; they are made if it is new."""
-        if key not in self._offsets:
+        if (offset := self._offsets.get(key)) is None:
             part = np.ascontiguousarray(make()).ravel().view(np.float64)
-            self._offsets[key] = self._size
+            offset = self._offsets[key] = self._size
             self._parts += (part, _PADDING[: -part.size % LINE])
             self._size += lined_up(part.size)
-        return self._offsets[key]
+        return offset
 
     def contents(self) -> Doubles:
         return np.concatenate(self._parts)

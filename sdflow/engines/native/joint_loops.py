@@ -113,7 +113,9 @@ def joined(
             loop.add(member)
         else:
             found.append(assign)
-        last_read.update({array: max(place, last_read.get(array, 0)) for array in reads})
+        for array in reads:
+            if place > last_read.get(array, 0):
+                last_read[array] = place
         last_written[target] = place
     return found
 

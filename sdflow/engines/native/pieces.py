@@ -19,6 +19,7 @@ from sdflow.engines.native.exact import ROUNDER
 from sdflow.program import Doubles, Reading
 
 _MOST_TRIED = 24
+_NO_END = np.array([np.inf])
 
 
 class Pieces(NamedTuple):
@@ -57,7 +58,7 @@ def pieces_of(table: Table, reading: Reading) -> Pieces:
 
 
 def _rows(starts: Doubles, ys: Doubles, slopes: Doubles) -> Doubles:
-    return np.array([starts, ys, slopes, [*starts[1:], np.inf]])
+    return np.array([starts, ys, slopes, np.concatenate([starts[1:], _NO_END])])
 
 
 def grid_of(pieces: Pieces, cells: int) -> Grid | None:

@@ -34,7 +34,7 @@ from sdflow.program import STEP, Array, Assign, Doubles, Program, Repeat, Statem
 ENTRY = "sdflow_kernel"
 _PARAMETERS = [(POINTER, 1, False)] * 3  # the state, the pool and the order
 _LONGEST_FUNCTION = 3000  # lines; LLVM's time grows faster than a function's length
-_LONGEST_PIECE = 10_000  # lines
+_LONGEST_PIECES = (10_000, 1000)  # lines, by effort
 
 
 @dataclass(frozen=True)
@@ -72,9 +72,10 @@ def translate_in_pieces(
     pieces = [Module(cpu, routines), Module(cpu, routines)]  # by effort
 
     def piece(effort: int) -> Module:
-        if sum(len(code.lines) for code in pieces[effort].functions.values()) > _LONGEST_PIECE:
-            take(pieces[effort].text(), effort)
-            pieces[effort] = Module(cpu, routines)
+        for own, (module, longest) in enumerate(zip(pieces, _LONGEST_PIECES, strict=True)):
+            if sum(len(code.lines) for code in module.functions.values()) > longest:
+                take(module.text(), own)
+                pieces[own] = Module(cpu, routines)
         return pieces[effort]
 
     plan = _written(program, 1, entry, lambda assign: int(assign in hot), piece)
@@ -128,6 +129,8 @@ class _Driver:
 
     def write(self) -> None:
         code, order, lanes = self._code, self._order, self._storage.layout.lanes
+        # These come first, as LLVM takes longest over them and may begin before all is written.
+        parts = self._parts([*self._program.compute, None, *self._program.advance])
         runs = read(order, Field.RUNS)
         with counting(code, (runs + (lanes - 1)) / lanes) as (block, _):
             state = address(order, Field.STATE).at(block * read(order, Field.STATE_STRIDE))
@@ -135,7 +138,7 @@ class _Driver:
             order.at(Field.LIVE_LANES).store((runs - block * lanes).at_most(lanes))
             self._begin(state)
             with when(read(order, Field.UNTIL) >= read(order, Field.STEP)):
-                self._step(state)
+                self._step(state, parts)
                 self._perform(state, self._program.finish)
                 self._record(state, order, Field.FINALS, code.integer(0))
         code.give()
@@ -156,7 +159,7 @@ class _Driver:
                 self._perform(state, program.start)
             self._perform(state, program.prepare)
 
-    def _step(self, state: Value) -> None:
+    def _step(self, state: Value, parts: list[Function]) -> None:
         code, order, program = self._code, self._order, self._program
         first_step, first_save = read(order, Field.STEP), read(order, Field.FIRST_SAVE)
         until, saves = read(order, Field.UNTIL), address(order, Field.SAVES)
@@ -168,7 +171,7 @@ class _Driver:
                 self._feed(state, program.feed, step)
             order.at(Field.SAVE).store(saving.choose(save, -1))
             order.at(Field.PAUSING).store((step >= until).cast("zext", INTEGER))
-            for part in self._parts([*program.compute, None, *program.advance]):
+            for part in parts:
                 circuit.leave_if(code.call(part, state, address(order, Field.POOL), order))
             circuit.follow(step, step + 1)
             circuit.follow(save, saving.choose(save + 1, save))

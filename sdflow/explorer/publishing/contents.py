@@ -8,7 +8,6 @@ from collections.abc import Collection, Container, Mapping
 from dataclasses import replace
 from functools import cache, partial
 
-from sdflow.batch.batch import Chore
 from sdflow.batch.inputs.targets import find_target
 from sdflow.definition import Definition, Graph, View, element_name
 from sdflow.definition.graphs import MOST_LINES, spelled_out
@@ -32,6 +31,7 @@ from sdflow.explorer.publishing.offer import (
 from sdflow.explorer.publishing.runnable import runnable
 from sdflow.explorer.request import Json, PageRequest, read_params
 from sdflow.formats.scenario import dumps
+from sdflow.interpreter import Chore
 
 # These need the compiler or the model's file.
 _LACKS = ("around", "cin", "clock", "loops", "publish", "reload")

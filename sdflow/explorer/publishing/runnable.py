@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from sdflow import limits
-from sdflow.batch.batch import Batch, Chore
+from sdflow.batch.batch import Batch
 from sdflow.engines import native
 from sdflow.engines.native import machine
 from sdflow.engines.native.calling_convention import Column, Field, Start
@@ -20,7 +20,7 @@ from sdflow.explorer.publishing.curves import places_of
 from sdflow.explorer.publishing.offer import LARGE
 from sdflow.explorer.request import Json
 from sdflow.explorer.values import clock_of
-from sdflow.interpreter import second_thread
+from sdflow.interpreter import Chore, second_thread
 from sdflow.program import NOISE_KEY, Array, Doubles, Program
 
 _CONVENTION = {

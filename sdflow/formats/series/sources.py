@@ -36,7 +36,6 @@ from sdflow.formats.tables.remarks import Remarks
 from sdflow.formats.tables.sheet import Sheet
 from sdflow.formats.tables.sources import FRAME, has_own_index, sheets_of
 from sdflow.formats.vendor_runs import read_saved
-from sdflow.formats.vensim import dat
 from sdflow.interpreter import paused_collector
 
 _ANY = (Dimension("any", ()),)
@@ -135,6 +134,8 @@ def with_matches(sought: SeriesQuery, data: Data) -> SeriesQuery:
 
 
 def _read_dat(path: Path, found: SeriesCollector) -> None:
+    from sdflow.formats.vensim import dat  # with its package comes the reader of models
+
     series = []
     for heading, points in dat.read(path).items():
         text, base = dat.parts_of(heading)

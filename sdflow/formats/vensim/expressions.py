@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from operator import itemgetter
+from operator import itemgetter, le
 
 from sdflow import limits
 from sdflow.definition import (
@@ -65,6 +65,8 @@ class Scope:
 
 def in_order(table: Table) -> Table:
     """Vensim takes a table's points in any order."""
+    if table.xs and all(map(le, table.xs, table.xs[1:])):
+        return table
     xs, ys = zip(*sorted(zip(table.xs, table.ys, strict=True), key=itemgetter(0)), strict=True)
     return Table(xs, ys, table.interpolation)
 
