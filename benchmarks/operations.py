@@ -8,7 +8,7 @@ from __future__ import annotations
 import sys
 import time
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 
 import numpy as np
@@ -23,7 +23,8 @@ from sdflow.engines.native import cpu, machine
 from sdflow.engines.native.forms import Chooser
 from sdflow.engines.native.llvm_branches import counting
 from sdflow.engines.native.llvm_text import DOUBLE, POINTER, Function, Module, Value
-from sdflow.program import Lookup, Op, assignments, descend
+from sdflow.engines.native.sinking import sunk
+from sdflow.program import Array, Doubles, Load, Lookup, Node, Op, Program, assignments
 
 RUNS, TURNS, CHAINS = 1024, 50_000, 12
 IN_A_LOOKUP = 9  # to bound x, find or confirm its piece, and interpolate
@@ -47,6 +48,28 @@ def peak(processor: cpu.Cpu, steps: Sequence[Callable[[Value, Value], Value]]) -
     return lambda: entry(numbers.ctypes.data)
 
 
+def counted(program: Program, shared: Mapping[Array, Doubles]) -> Counter[str]:
+    """The operations of a step, less those that these shared numbers make needless."""
+
+    def known(node: Node) -> float | None:
+        is_known = isinstance(node, Load) and node.array in shared
+        return shared[node.array].item(int(node.operands[0].value)) if is_known else None
+
+    kinds, seen = Counter(), set()
+    pending = [assign.value for assign in assignments((*program.compute, *program.advance))]
+    while pending:
+        if (node := pending.pop()) in seen or not isinstance(node, Op | Lookup):
+            continue
+        seen.add(node)
+        name, operands = "lookup" if isinstance(node, Lookup) else node.name, node.operands
+        if name == "select" and (holds := known(operands[0])) is not None:
+            operands = operands[1:2] if holds else operands[2:]
+        elif not (name == "div" and known(operands[1]) == 1):
+            kinds[{"lookup": "lookups", "div": "divisions"}.get(name, "others")] += 1
+        pending += operands
+    return kinds
+
+
 def seconds(task: Callable) -> float:
     began = time.process_time()
     task()
@@ -60,14 +83,13 @@ def main(path: str) -> None:
     part, steps = varied_part(batch.program, batch.inputs.varied()), batch.timeline.steps
     window = Recorder(part, batch.inputs.at(np.arange(1)), steps).window()
     job = window.feeding(batch.job(range(RUNS), batch.layout.allocate(RUNS, batch.times)))
-    step = assignments((*part.program.compute, *part.program.advance))
-    kinds = Counter(
-        "lookups" if isinstance(node, Lookup) else "divisions" if node.name == "div" else "others"
-        for node in descend(assign.value for assign in step)
-        if isinstance(node, Op | Lookup)
-    )
+    print(f"A step has {dict(counted(part.program, {}))}.")
+    program, kinds = sunk(part.program), Counter()
+    for row in window.rows:
+        kinds += counted(program, {**window.inputs, program.feed: row})
+    kinds = {kind: round(count / len(window.rows)) for kind, count in kinds.items()}
     plain = kinds["others"] + IN_A_LOOKUP * kinds["lookups"]
-    print(f"A step has {dict(kinds)}: {plain} operations beside the divisions.\n")
+    print(f"On average it needs {kinds}: {plain} operations beside the divisions.\n")
     print("| Vectors | A step | Its divisions alone | The rest alone | Share of the limit |")
     print("|---|---|---|---|---|")
     lesser = {each.width: each for each in cpu.levels_of(cpu.host()).values()}
