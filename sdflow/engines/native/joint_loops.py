@@ -54,7 +54,7 @@ class JointLoop:
     @property
     def copies(self) -> int:
         """How many vectors to take side by side. Only long waits are worth the longer code."""
-        if self.lanes == 1 or not self._waits:
+        if not self._waits:
             return 1
         vectors = ceil(self.iterations / self.lanes)
         return ceil(vectors / ceil(vectors / _MOST_COPIES))
@@ -75,7 +75,7 @@ class JointLoop:
     def add(self, member: _Member) -> None:
         self.members.append((member.assign, member.axis))
         self._nodes += member.nodes
-        self._waits |= member.waits
+        self._waits = self._waits or (self.lanes > 1 and member.waits())
         for array, strides in member.reads.items():
             self._reads[array] |= strides
         self._writes[member.assign.target].add(member.writes)
@@ -149,8 +149,6 @@ class _Member:
     ) -> None:
         self.assign, self.axis, self.nodes = assign, axis, len(nodes)
         self.is_outermost = axis is next(each for each in assign.axes if each.size != 1)
-        on_slats = any(isinstance(each.size, Array) for each in assign.axes)
-        self.waits = on_slats or any(is_expensive(node) and axis in node.free for node in nodes)
         self.writes = indices.stride(assign.index, axis)
         self.reads: dict[Array, set[_Stride]] = {array: set() for array in assign.reads()}
         sums = [node.axis for node in nodes if isinstance(node, Reduce)]
@@ -163,6 +161,11 @@ class _Member:
                 self.reads[other.size].add(None)
         if assign.adds:
             self.reads[assign.target].add(self.writes)
+
+    def waits(self) -> bool:
+        assign, axis = self.assign, self.axis
+        on_slats = any(isinstance(each.size, Array) for each in assign.axes)
+        return on_slats or any(is_expensive(node) and axis in node.free for node in assign.nodes)
 
 
 def _member(assign: Assign, indices: _Indices, width: int) -> _Member | None:

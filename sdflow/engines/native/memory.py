@@ -137,7 +137,8 @@ class Memory:
 
     def lanes_along(self, axes: Iterable[Axis | LoopState]) -> int:
         """How many iterations of these axes are being taken at once."""
-        return self.stretch.lanes if any(map(self._is_stretched, axes)) else 1
+        lanes = self.stretch.lanes
+        return lanes if lanes > 1 and any(map(self._is_stretched, axes)) else 1
 
     def shift(self, index: Node) -> tuple[Node, ConstArray] | None:
         """The parts of a computed index, if it rises evenly from lane to lane of a stretch."""

@@ -116,7 +116,8 @@ class Writer:
         """Compute all that can be computed here, at or below the roots."""
         values, bound = self._values, self._bound
         guard_of, entered = self._guards.of.get, self._entered
-        for node in descend(roots, values.__contains__):
+        roots = [root for root in roots if root.operands and root not in values]
+        for node in descend(roots, values.__contains__) if roots else ():
             if node.operands and node.free <= bound and guard_of(node) in entered:
                 values[node] = self._computed(node)
 

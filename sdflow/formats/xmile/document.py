@@ -24,7 +24,7 @@ _OWN = f"{{{ISEE}}}"
 CONTROL_CHARACTERS = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 _VERBATIM = r"<!\[CDATA\[.*?(?:\]\]>|\Z)"
 _BARE_AMPERSAND = re.compile(rf"(?s)({_VERBATIM})|&(?!(?:amp|lt|gt|quot|apos|#\d+|#x[\da-fA-F]+);)")
-_USUAL_NAMESPACE = re.compile(r'\A(\s*<xmile(?: [\w:]+="[^"]*")*?) xmlns="[\w:/.]*"')
+_USUAL_NAMESPACE = re.compile(r'\A(\s*<xmile(?: [\w:]+="[^"]*")*?) xmlns="[\w:/.-]*"')
 # It stops at whatever may be a tag, so that a lost end tag cannot turn equations into text.
 _PLAIN_TEXT = re.compile(r"<(doc|eqn|units)>([^<]*(?:<(?![/!]|(?:doc|eqn|units)>)[^<]*)+)</\1>")
 
