@@ -6,8 +6,10 @@ import heapq
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 from itertools import groupby, product
 from operator import itemgetter
+from threading import Event
 
 import networkx as nx
 import numpy as np
@@ -16,7 +18,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from sdflow import engines
-from sdflow.batch import memory
+from sdflow.batch import memory, threads
 from sdflow.batch.batch import Batch
 from sdflow.batch.inputs.arrays import Values, at_start
 from sdflow.batch.non_finite import warn
@@ -35,6 +37,7 @@ _Recorder = tuple[Program, Kernel, Values]  # with the inputs that all runs shar
 _MOST_STEPS = 4096
 _NUDGE, _ROUNDING = 1e-4, 1e-9  # of a variable's spread over the run, and of its size
 _NUMBERS_AT_ONCE, _SCORES_AT_ONCE = 20_000_000, 1_000_000
+_MOST_THREADS = 2  # each takes memory, and NumPy frees the GIL only part of the time
 _SETTING_UP = 0.3  # of the time that scoring takes
 
 
@@ -198,6 +201,26 @@ def _measured(
     report(_SETTING_UP / 3)
     at_once = max(_NUMBERS_AT_ONCE // (len(steps) * sum(array.size for array in arrays)), 1)
     failed: set[str] = set()
+    first_rows = np.cumsum([0, *(scorer.count for scorer in scorers)]).tolist()
+
+    def score(series: dict[Array, Doubles], runs: int, first: int, place: int, stop: Event) -> None:
+        scorer, columns = scorers[place], np.arange(runs * len(saves))
+        own = [series[array] for array in scorer.arrays]
+        ends = [(x.min(axis=1), x.max(axis=1)) for x in own if is_partial]
+        parts = min(len(columns) * scorer.width // _NUMBERS_AT_ONCE + 1, len(columns))
+        for part in np.array_split(columns, parts):
+            if stop.is_set():
+                return
+            run, save = np.divmod(part, len(saves))
+            now = [x[run, later[save]] for x in own]
+            if is_partial:
+                rows = scorer.felt(now, [(low[run], high[run]) for low, high in ends])
+            else:
+                rows = scorer.scores([x[run, earlier[save]] for x in own], now)
+            row, column = first_rows[place], first * len(saves) + part[0]
+            rows.clip(-1e30, 1e30, out=scores[row : row + len(rows), column : column + len(part)])
+            report((1 - _SETTING_UP) * rows.size / scores.size)
+
     for first in range(0, batch.runs, at_once):
         runs = np.arange(first, min(first + at_once, batch.runs))
         series = {array: np.empty((len(runs), len(steps), array.size)) for array in arrays}
@@ -215,23 +238,8 @@ def _measured(
             has_failed = np.isfinite(recorded[:, 0]) & np.isnan(recorded[:, -1])
             if array in structure.levels and not is_partial and has_failed.any():
                 failed.add(structure.owners[array])
-        columns, row = np.arange(len(runs) * len(saves)), 0
-        for scorer in scorers:
-            own = [series[array] for array in scorer.arrays]
-            ends = [(x.min(axis=1), x.max(axis=1)) for x in own if is_partial]
-            parts = min(len(columns) * scorer.width // _NUMBERS_AT_ONCE + 1, len(columns))
-            for part in np.array_split(columns, parts):
-                run, save = np.divmod(part, len(saves))
-                now = [x[run, later[save]] for x in own]
-                if is_partial:
-                    rows = scorer.felt(now, [(low[run], high[run]) for low, high in ends])
-                else:
-                    rows = scorer.scores([x[run, earlier[save]] for x in own], now)
-                column = first * len(saves) + part[0]
-                into = scores[row : row + len(rows), column : column + len(part)]
-                rows.clip(-1e30, 1e30, out=into)
-                report((1 - _SETTING_UP) * rows.size / scores.size)
-            row += len(rows)
+        task = partial(score, series, len(runs), first)
+        threads.share(range(len(scorers)), task, min(threads.thread_count(None), _MOST_THREADS))
     if failed:
         warn(f"the run turns NaN in {listing(sorted(failed))}; from then on, loops there score 0")
     return scores
@@ -249,6 +257,7 @@ class _Scorer:
 
     def __init__(self, chosen: _Chosen, is_partial: bool) -> None:
         self._places = list(chosen.values())
+        self.count = sum(map(len, self._places))
         self._scoring = scoring = Scoring(list(chosen), is_partial)
         self.arrays = list(dict.fromkeys([*scoring.before, *scoring.after]))
         self.width = scoring.program.size + 8 * scoring.widest
