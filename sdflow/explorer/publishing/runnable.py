@@ -17,12 +17,12 @@ from sdflow.engines.native.cpu import WEB, Cpu
 from sdflow.engines.native.translation import ENTRY
 from sdflow.errors import ModelError, Problem
 from sdflow.explorer.publishing.curves import places_of
-from sdflow.explorer.publishing.offer import LARGE
 from sdflow.explorer.request import Json
 from sdflow.explorer.values import clock_of
 from sdflow.interpreter import Chore, second_thread
 from sdflow.program import NOISE_KEY, Array, Doubles, Program
 
+_SMALL = 500  # variables; a larger model's page would grow more than its runs would gain
 _CONVENTION = {
     "entry": ENTRY,
     "fields": {field.name: field.value for field in Field},
@@ -36,12 +36,12 @@ def runnable(
 ) -> Json:
     """`plan(reshaped=curves)` gives the batch. `meanwhile` is called whenever LLVM is at work.
 
-    A table that is an input is slow to read. So a model that is not large gets `plain` code too,
+    A table that is an input is slow to read. So a small model gets `plain` code too,
     for as long as its reader has reshaped nothing.
     """
     batch = plan(reshaped=curves)
     made = _runnable(batch, curves, meanwhile)
-    if curves and len(batch.compiled.definition.variables) <= LARGE:
+    if curves and len(batch.compiled.definition.variables) <= _SMALL:
         made["plain"] = _runnable(plan(), (), meanwhile)
     return made
 
