@@ -1,7 +1,7 @@
 """Plans against the days that they have not seen, replayed by plain loops that share no code.
 
     python benchmarks/promises.py steady [--seed N]     generated histories
-    python benchmarks/promises.py public FOLDER         the public ones that planning.md names
+    python benchmarks/promises.py public FOLDER         the public ones that forecasts.md names
     python benchmarks/promises.py large                 CPU time and memory of two large plans
 
 Each plan is made by `sdflow plan` on the first part of a history, and read back from its workbook.
@@ -23,11 +23,17 @@ import pandas as pd
 
 RUSH = {"review period": 5, "lead time": 2, "unit holding cost": 1, "unit rush cost": 50}
 # A file, its period, the dates to plan before, and each study's lead time or horizon.
+DAILY, WEEKLY = {"automotive": 14, "rush": 2}, {"automotive": 14, "sla": 13}
 PUBLIC = [
-    ("online-retail", "D", ["2011-06-01", "2011-09-01"], {"automotive": 14, "rush": 2}),
-    ("car-parts", "MS", ["2000-07-01", "2001-01-01"], {"automotive": 28}),
-    ("hospital", "MS", ["2004-01-01", "2006-01-01"], {"sla": 12}),
-    ("jewellery", "W-MON", ["1999-06-14", "2000-01-03"], {"automotive": 14, "sla": 13}),
+    ("online-retail", "D", [f"2011-{month:02}-01" for month in (4, 6, 8, 9, 10)], DAILY),
+    *(
+        (name, "D", ["2017-05-01", "2017-07-01", "2017-09-01"], DAILY)
+        for name in ("groceries", "groceries-2", "groceries-slow")
+    ),
+    ("car-parts", "MS", ["2000-01-01", "2000-07-01", "2001-01-01"], {"automotive": 28}),
+    ("hospital", "MS", [f"{year}-01-01" for year in range(2003, 2007)], {"sla": 12}),
+    ("jewellery", "W-MON", ["1999-06-14", "1999-10-04", "2000-01-03"], WEEKLY),
+    ("orange-juice", "W-MON", ["1991-06-10", "1991-10-28", "1992-03-16"], WEEKLY),
 ]
 Z = np.linspace(-4, 14, 91)
 
@@ -149,6 +155,9 @@ def steady(seed: int, studies: list[str]) -> None:
         "very lumpy": lambda n: (
             (random.random((n, 100)) < 0.15 * size) * np.ceil(random.lognormal(2, 0.8, (n, 100)))
         ),
+        "heavy-tailed": lambda n: (
+            (random.random((n, 100)) < 0.15 * size) * np.ceil(random.lognormal(2, 1.2, (n, 100)))
+        ),
         "slow": lambda n: random.poisson(0.1 * size, (n, 100)),
     }
     print(
@@ -157,7 +166,7 @@ def steady(seed: int, studies: list[str]) -> None:
     for kind, draw in kinds.items():
         for study in studies:
             dates = pd.date_range("2025-01-06", periods=120, freq="B" if study == "rush" else "D")
-            past, later = (pd.DataFrame(draw(n)).add_prefix("p") for n in (120, 3000))
+            past, later = (pd.DataFrame(draw(n)).add_prefix("p") for n in (120, 8000))
             term = 20 if study == "sla" else 14
             plan = planned_for(study, as_rows(past.set_axis(dates)), term)
             result, stock, ratio = judged(study, plan, past, later, term, 365.25 * 5 / 7)
@@ -183,11 +192,9 @@ def by_day(totals: pd.DataFrame, period: str, working: bool) -> pd.DataFrame:
 
 
 def public(folder: Path, studies: list[str], only: str) -> None:
-    print(
-        "History | Cut | Study | Promise | Held out | Interval | Outlook | Rest | Stock | Cautions"
-    )
+    print("History | Study | Promise | Outlook | Rest | In the interval | Stock in each | Cautions")
     for name, period, cuts, terms in PUBLIC:
-        if only not in name:
+        if only not in name or not (folder / f"{name}.csv").exists():
             continue
         rows = pd.read_csv(folder / f"{name}.csv", parse_dates=["date"], dtype={"item": str})
         days = rows["date"].dt.normalize()
@@ -198,18 +205,23 @@ def public(folder: Path, studies: list[str], only: str) -> None:
                 demand = totals.asfreq("D", fill_value=0)
             elif period != "D" and study != "sla":
                 demand = by_day(totals, period, study == "rush")
+            found = []
             for cut in cuts:
                 plan = planned_for(study, rows[rows["date"] < cut], term)
                 past, later = demand[demand.index < cut], demand[demand.index >= cut]
                 ahead = int(plan.figures("[Ff]or the #")[0])
-                year = plan.figures("year counts #")[0] if period == "D" else 365.25 * 5 / 7
+                days = np.nan_to_num(plan.figures("year counts #")[0], nan=365.25)
+                year = days if period == "D" else 365.25 * 5 / 7
                 near, _, ratio = judged(study, plan, past, later[:ahead], term, year)
                 far, _, far_ratio = judged(study, plan, past, later, term, year)
-                print(
-                    f"{name} | {cut} | {study} | {stated(plan)} | {near:.1f} | {far:.1f} |"
-                    f" {ratio:.2f}, {far_ratio:.2f} | {plan.summary.count('Caution')}",
-                    flush=True,
-                )
+                said = plan.figures("plan promises #")[0], *plan.figures("expect # to #")
+                found.append((*said, near, far, ratio, far_ratio, "Caution" in plan.summary))
+                print(name, cut, study, np.round(found[-1], 2), file=sys.stderr, flush=True)
+            promise, low, high, near, far, *ratios, cautions = np.transpose(found)
+            inside = f"{((low <= near) & (near <= high)).sum()} of {len(cuts)}"
+            spans = (f"{x.min():.1f} to {x.max():.1f}" for x in (promise, near, far))
+            stock = ", ".join(f"{np.exp(np.nanmean(np.log(x))):.2f}" for x in ratios)
+            print(name, study, *spans, inside, stock, int(cautions.sum()), sep=" | ", flush=True)
 
 
 def large(studies: list[str]) -> None:

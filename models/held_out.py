@@ -7,7 +7,7 @@ odds of a shortage. Each origin is scored at a margin that only earlier origins 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -49,6 +49,11 @@ class Replay:
     exposure: Floats  # by item; 0 where it is not tested
     stock: Floats
     size: Floats | float = 1  # by item: about how much of the exposure one shortage takes
+
+    @property
+    def given_up(self) -> NDArray[np.bool_]:
+        """The items that were taken to have no demand, and so have no stock at any margin."""
+        return np.asarray(~self.promised.any(axis=1) & ~self.stock.any(axis=1))
 
 
 @dataclass(frozen=True)
@@ -142,6 +147,8 @@ def _tuned(replays: Sequence[Replay]) -> int:
     """The nearest margin at which the promise held, shrunk towards none as James and Stein do."""
     if not replays:
         return PLAIN
+    # More stock of the other items is no cure for an ended one that came back.
+    replays = [replace(r, exposure=r.exposure * ~r.given_up) for r in replays]
     scores = [_Score.of(replays, [margin] * len(replays)) for margin in range(len(MARGINS))]
     excess = scores[PLAIN].excess
     if abs(excess) <= (chance := _WORSE if excess > 0 else _BETTER):

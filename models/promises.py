@@ -15,6 +15,7 @@ from .held_out import CONFIDENCE, MARGINS, Floats, HeldOut
 from .planning import Concern, for_saving
 from .stocking import Planner
 from .timelines import DRAWN, Timeline
+from .usual_rule import compared
 
 TEST = "held-out test"
 _CLEAR, _CLEAR_FOR_ONE = 3, 5  # standard errors; one item's shortages are skewed
@@ -22,6 +23,8 @@ _MANY = 0.2  # of the items, or of their demand
 _FEW = 2  # items that may seem to change by chance
 _SURELY = 0.02  # a chance of being steady that rules it out
 _PEAK = 1.15  # times the busiest season that the levels are for
+_SEASON_SEEN = 1.25  # years
+_WIDE, _APART = 0.3, 3  # a share short; times the other windows' shortages
 _YOUNG = 0.25  # of the history: a life that is short beside it
 
 
@@ -65,7 +68,7 @@ class Promise:
                 " earlier ones only."
             )
         if test is not None:
-            yield self._beside_the_usual_rule(test)
+            yield compared(planner.usual_rule, test)
         kinds = pd.Series(self.planned_on()).value_counts()
         counts = "; ".join(f"{count:,} {kind}" for kind, count in kinds.items())
         yield f"The {self.noun}s by their demand: {counts}."
@@ -77,6 +80,7 @@ class Promise:
             kind = ["new"] * bool(expected.start[item] > on_record[item])
             kind += ["steady" if expected.steady[item] == 1 else "changing"]
             kind += ["seasonal"] * bool(seasonal)
+            kind = ["paused"] if expected.silences.paused[item] else kind
             idle = "ended" if expected.ended[item] else "" if expected.usual[item] else "none"
             found.append(idle or ", ".join(kind))
         return found
@@ -103,11 +107,7 @@ class Promise:
 
     def columns(self) -> dict[str, Any]:
         """For the plan's table."""
-        rule = self.planner.usual_rule
-        return {
-            "planned on": self.planned_on(),
-            "usual rule level": rule.levels if rule else np.nan,
-        }
+        return {"planned on": self.planned_on(), "usual rule level": self.planner.usual_levels}
 
     def concerns(self, price: Floats, unit: str, holding: Floats) -> Iterator[Concern]:
         """A shortage is counted in `unit` and costs `price`; a piece in stock costs `holding`."""
@@ -130,8 +130,7 @@ class Promise:
         others = (demand.sum(axis=1) - expected.outlier) / life.clip(1) * planner.study.cover
         for_it = planner.chosen.level[:, 0] - 2 * others > expected.outlier / 2
         for item in np.flatnonzero((expected.outlier > 0) & for_it & (held >= held.mean())):
-            at, dates = expected.outlier_at[item], planner.past.dates
-            when = f"period {at + 1}" if dates is None else f"{dates[at]:%Y-%m-%d}"
+            when = self._when(expected.outlier_at[item])
             text = (
                 f"holds {planner.chosen.stock[item, 0]:,.0f} for a single demand of"
                 f" {expected.outlier[item]:,.6g} ({when}); take that out if it will not recur"
@@ -139,15 +138,21 @@ class Promise:
             yield Concern(self.names[item], text, held[item], "stocked for a single large demand")
         returning = self._out_of_season()
         for item in np.flatnonzero(expected.ended):
-            silence = self._periods(int((demand[item, ::-1] > 0).argmax()))
+            silence = self._periods(expected.silent_for[item])
             text = f"has had no demand for {silence}, so it counts as ended and gets no stock"
             if returning[item]:
                 text += ", but it began to sell at this time last year"
             cost = returning[item] * holding[item]
             yield Concern(self.names[item], text, cost, "ended, and given no stock")
-        for item in np.flatnonzero(expected.quiet & ~expected.ended):
-            silence = self._periods(int((demand[item, ::-1] > 0).argmax()))
-            text = f"has had no demand for {silence}, and is still stocked; check if it has ended"
+        for item in np.flatnonzero(expected.silences.quiet & ~expected.ended):
+            silence = self._periods(expected.silent_for[item])
+            others = counted(expected.silences.came_back, self.noun)
+            why = f", as {others} came back from such silences" * int(
+                expected.silences.paused[item]
+            )
+            text = (
+                f"has had no demand for {silence}, and is still stocked{why}; check if it has ended"
+            )
             yield Concern(self.names[item], text, held[item], "silent of late, and still stocked")
         for item in np.flatnonzero((life < _YOUNG * demand.shape[1]) & ~expected.ended):
             text = f"is new, so its level rests on only {self._periods(life[item])}"
@@ -174,9 +179,12 @@ class Promise:
         periods = past.demand.shape[1]
         if test is not None and test.score.excess > _CLEAR:
             yield "the held-out promises failed by more than chance, so this one may fail too."
-        changing, surely = ((expected.steady < p) | expected.ended for p in (1, _SURELY))
+        if test is not None:
+            yield from self._one_bad_window(test)
+        silent = expected.ended | expected.silences.paused
+        changing, surely = ((expected.steady < p) | silent for p in (1, _SURELY))
         if changing.sum() > _FEW + _MANY * len(changing) or weights @ surely > _MANY:
-            unseen = past.per_year and periods < 1.25 * past.per_year
+            unseen = past.per_year and periods < _SEASON_SEEN * past.per_year
             blind = " So short a history cannot show a season, which may do that sooner."
             yield (
                 f"demand is changing for {changing.sum():,} of {counted(len(changing), self.noun)}"
@@ -197,6 +205,11 @@ class Promise:
                 f"{counted(returning, self.noun)} taken as ended may only be out of season, and"
                 " the interval leaves that demand out. See the exceptions."
             )
+        elif expected.ended.any() and periods < _SEASON_SEEN * (past.per_year or 0):
+            yield (
+                f"so short a history cannot tell an end from a low season. The interval leaves out"
+                f" {counted(expected.ended.sum(), self.noun)} taken as ended; see the exceptions."
+            )
         year = round(past.per_year or 0)
         if planner.ahead < year:
             season = expected.season(year)
@@ -209,6 +222,23 @@ class Promise:
                     f" time in {self._outlook}. Plan again before it, or use --ahead {year}."
                 )
 
+    def _one_bad_window(self, test: HeldOut) -> Iterator[str]:
+        planner, short, exposure = self.planner, test.score.short.sum(1), test.exposure.sum(1)
+        worst = int((short / exposure).argmax())
+        own = short[worst] / exposure[worst]
+        others = (short.sum() - short[worst]) / max(exposure.sum() - exposure[worst], 1e-300)
+        is_wide = np.ptp(test.interval(self.short, planner.ahead / planner.window)) > _WIDE
+        if is_wide and len(short) > 1 and own > _APART * max(others, test.promised):
+            yield (
+                f"the interval is wide because the {self._periods(planner.window)} from"
+                f" {self._when(planner.origins[worst])} gave {self._said(own)}, and the other"
+                f" held-out periods {self._figure(others)}. Judge whether such a time lies ahead."
+            )
+
+    def _when(self, period: int) -> str:
+        dates = self.planner.past.dates
+        return f"period {period + 1}" if dates is None else f"{dates[period]:%Y-%m-%d}"
+
     def _out_of_season(self) -> Floats:
         """What ended items sold in last year's outlook, if they were silent until then too."""
         planner, demand = self.planner, np.nan_to_num(self.planner.past.demand)
@@ -217,22 +247,6 @@ class Promise:
             return np.zeros(len(demand))
         idle = planner.forecast.ended & ~demand[:, :then].any(axis=1)
         return np.asarray(idle * demand[:, then : then + planner.ahead].sum(axis=1))
-
-    def _beside_the_usual_rule(self, test: HeldOut) -> str:
-        rule, name = self.planner.usual_rule, "The usual rule, the mean plus z standard deviations,"
-        if rule is None:
-            return f"{name} reaches the held-out result at no z up to 12."
-        if not test.short:
-            return f"{name} cannot be compared at equal service: nothing fell short when held out."
-        if not rule.equal:
-            return f"{name} cannot be compared at equal service: it gives more at every z from -4."
-        ours = (test.stock * (test.exposure > 0)).sum(axis=1).mean()
-        gap = ours / rule.stock - 1 if rule.stock else 0
-        return (
-            f"{name} needs z = {rule.z:.2f} for the same held-out result, and a mean stock of"
-            f" {rule.stock:,.0f}; the plan's levels held {ours:,.0f}, or {abs(gap):.0%}"
-            f" {'more' if gap > 0 else 'less'}."
-        )
 
     @property
     def _outlook(self) -> str:

@@ -20,6 +20,7 @@ import sdflow as sd
 from .forecast import Forecast, forecast
 from .held_out import MARGINS, Floats, HeldOut, Replay, corrected, rolling_origins
 from .histories import History
+from .usual_rule import UsualRule, Z
 
 Ints = NDArray[np.int_]
 ByPool = Callable[[int], sd.Model]  # a study's model for a pool of some size
@@ -27,7 +28,6 @@ _POOLS = 2 ** np.array([14, 16, 17, 19])  # periods of demand that one sweep may
 _PATHS, _BATCHES = 32, 8  # the fewest paths of an item; the groups of them that give an error
 _LEVELS, _BETWEEN = 16, 24  # simulated for each item; interpolated between two of those
 _LOW = np.array([0, 0.5, 0.8, 0.92])  # times a low demand over the time to cover
-_Z = np.linspace(-4, 12, 65)
 _MONTH, _MOST_SEASONAL = 28, 0.25  # the shortest outlook, in days; a share of the items
 
 
@@ -198,16 +198,6 @@ def run_once(model: ByPool, draws: Draws, design: pd.DataFrame, *names: str) -> 
     return [runs[name].ravel()[-draws.window :] for name in names]
 
 
-@dataclass(frozen=True)
-class UsualRule:
-    """The mean plus `z` standard deviations, at the z that gave our service on held-out periods."""
-
-    z: float
-    stock: float
-    levels: Floats
-    equal: bool  # whether some z falls shorter, so that the two results are the same
-
-
 class Planner:
     """Plans from each origin and replays what followed; then plans on the whole history."""
 
@@ -273,13 +263,12 @@ class Planner:
         exposure = self.test.exposure[..., None]
         short = (np.stack([u.short for u in self._usual]) * exposure).sum(axis=(0, 1))
         stock = (np.stack([u.stock for u in self._usual]) * (exposure > 0)).sum(axis=1).mean(axis=0)
-        ours = self.test.score.short.sum()
-        if not (enough := short <= ours + 1e-9).any():
-            return None
-        pair = np.array([enough.argmax(), max(enough.argmax() - 1, 0)])
-        z, held = (float(np.interp(ours, short[pair], x[pair])) for x in (_Z, stock))
-        levels = self._by_rule(self.forecast, None, np.array([z]))[:, 0]
-        return UsualRule(z, held, levels, not enough[0])
+        return UsualRule.beside(self.test, lambda place: (short[place], stock[place]))
+
+    @property
+    def usual_levels(self) -> Floats | float:
+        rule = self.usual_rule
+        return self._by_rule(self.forecast, None, np.array([rule.z]))[:, 0] if rule else np.nan
 
     def _replay(self, origin: int) -> tuple[Replay, Options]:
         study, expected = self.study, self.past.forecast(origin)
@@ -292,7 +281,7 @@ class Planner:
         exposure, size = study.exposure(before, after[:, : self.window])
         exposure = exposure * before.any(axis=1)  # an item still to come had no plan
         replay = Replay(corrected(plans.short, MARGINS), later.short, exposure, later.stock, size)
-        return replay, study.tried(real, self._by_rule(expected, origin, _Z))
+        return replay, study.tried(real, self._by_rule(expected, origin, Z))
 
     def _by_rule(self, expected: Forecast, origin: int | None, z: Floats) -> Floats:
         lives = [

@@ -1,9 +1,9 @@
 """The predictive distribution of each item's demand.
 
 As in Croston's method, a period has demand or not, and demand has a size. Sizes are resampled from
-the item's own, with a tail beyond the largest. Each path first draws its own rate and its own
-sample, so a short history gives paths that differ widely. A level, a trend and a season then make
-periods busier or quieter.
+the item's own, with a tail beyond the largest, or take the shape that all erratic items share. Each
+path first draws its own rate and its own sample, so a short history gives paths that differ widely.
+A level, a trend and a season then make periods busier or quieter.
 """
 
 from __future__ import annotations
@@ -11,20 +11,19 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.typing import NDArray
-from scipy.special import betaln, fdtrc
+from scipy.special import fdtrc
 
+from .lives import Flags, Ints, Silences, first_period
 from .seasons import seasonal_indices
-from .smoothing import Floats, Level, smoothed
+from .shapes import Shape
+from .smoothing import QUIETEST, Floats, Level, smoothed
 
-Ints = NDArray[np.int_]
-Flags = NDArray[np.bool_]
-_ENDED, _NEW = 0.001, 0.005  # how seldom a steady item has so long a silence at its end, or start
 _WEEKDAYS = 0.002  # how seldom weekdays differ so much by chance
 _SILENCE = 4  # weeks or longer periods, at least, before an item has ended
 _TAIL_PRIOR = 5  # sizes that the other items' tails are worth
+_ERRATIC = 0.3  # the sd of log sizes, beyond which they borrow the other items' shape
+_BORROWED = 200  # sizes of its own that this shape is worth to an item
 _ALIKE = 10  # items that can show how much items differ
-_QUIETEST = 0.1  # of the mean: a size is not scaled up from below this
 _DWARFS = 4  # times an item's next largest demand: one period that is no sign of its level
 
 
@@ -53,6 +52,10 @@ class _Sizes:
         mean = self.sizes.mean()
         return float(min(max(2 * (self.sizes.std() + mean / len(self.sizes)), 1), mean))
 
+    @property
+    def is_erratic(self) -> bool:
+        return len(self.sizes) > 1 and bool(np.log(self.sizes).std(ddof=1) > _ERRATIC)
+
     def drawn(
         self, ranks: Floats, busy: Floats, prior: _Prior, random: np.random.Generator
     ) -> Floats:
@@ -68,7 +71,8 @@ class _Sizes:
         path, period = np.nonzero(ranks < chance)
         chance = chance[path, period]
         # Hill's rule: the next size is as likely in any gap between those seen, or beyond them.
-        place, within = np.divmod(ranks[path, period] / chance * (n + 1), 1)
+        rank = ranks[path, period] / chance
+        place, within = np.divmod(rank * (n + 1), 1)
         # That swells the variance, which is what counts where many sizes add up. So the more
         # periods have demand, the nearer the two outer gaps come to half weight, which keeps it.
         outer = 1 - n / self.periods / 2
@@ -81,6 +85,10 @@ class _Sizes:
         excess += _TAIL_PRIOR * prior.tail * self.spread
         scale = excess / random.gamma(count + _TAIL_PRIOR, size=paths)
         size[gap == n] -= scale[path[gap == n]] * np.log1p(-within[gap == n])
+        if prior.shape and self.is_erratic:
+            lent = (random.random(paths) * (n + _BORROWED) > n)[path]
+            like_others = prior.shape.sizes(sizes, rank, random.normal(size=paths)[path])
+            size[lent] = like_others[lent].clip(min(sizes[0], 1))
         found[path, period] = (
             size * np.broadcast_to(busy * share, ranks.shape)[path, period] / chance
         )
@@ -94,6 +102,7 @@ class _Prior:
     sales: float  # periods with demand, and without, that this is worth
     quiet: float
     tail: float  # the mean excess of a large size, over the spread
+    shape: Shape | None  # of erratic sizes
 
     @classmethod
     def of(cls, groups: list[_Sizes]) -> _Prior:
@@ -101,14 +110,16 @@ class _Prior:
             [(g.tail[0] / g.spread, g.tail[1]) for g in groups if g.tail[1]] or [(0, 1)]
         )
         tail = float(tails[:, 0].sum() / tails[:, 1].sum())
+        erratic = [g.sizes for g in groups if g.is_erratic]
+        shape = Shape.of(erratic) if len(erratic) >= _ALIKE else None
         sales, periods = np.array([(len(g.sizes), max(g.periods, 2)) for g in groups]).T
         shares = sales / periods
         if len(groups) < _ALIKE or not 0 < (mean := shares.mean()) < 1:
-            return cls(0.5, 0, tail)
+            return cls(0.5, 0, tail, shape)
         between = shares.var(ddof=1) - (shares * (1 - shares) / (periods - 1)).mean()
         # However alike the items seem, the others count for no more than one's own history.
         worth = np.clip(mean * (1 - mean) / max(between, 1e-12) - 1, 0, np.median(periods))
-        return cls(mean * worth, (1 - mean) * worth, tail)
+        return cls(mean * worth, (1 - mean) * worth, tail, shape)
 
 
 @dataclass(frozen=True)
@@ -116,8 +127,8 @@ class Forecast:
     """Arrays are by item. Make one with `forecast`."""
 
     start: Ints  # the first period of the item's life
-    ended: Flags
-    quiet: Flags  # as ended, but a shorter silence will do
+    silences: Silences
+    silent_for: Ints  # the periods since its last sale
     usual: Floats  # the mean demand over its life, without the season
     pack: Floats  # what all its sizes are multiples of; 0 if they are not whole
     outlier: Floats  # the demand of one period that dwarfs all others, or 0
@@ -129,6 +140,16 @@ class Forecast:
     _sizes: list[list[_Sizes]]  # by item, and by weekday where those differ
     _prior: _Prior
     _persistence: Floats
+
+    @property
+    def ended(self) -> Flags:
+        return self.silences.ended
+
+    def selling(self, periods: int) -> Floats:
+        """The chance that an item is on sale, by item and coming period."""
+        since = self.silent_for[:, None]
+        back = 1 - (since / (since + np.arange(1, periods + 1))) ** self.silences.rate
+        return np.where(self.silences.paused[:, None], back, ~self.ended[:, None])
 
     @property
     def seasonal(self) -> Flags:
@@ -146,7 +167,9 @@ class Forecast:
     def mean(self, periods: int) -> Floats:
         """The expected demand, by item and coming period. Weekdays are averaged."""
         level = self._level.mean(-(-periods // self._week))[:, np.arange(periods) // self._week]
-        return np.asarray((self.usual * ~self.ended)[:, None] * level * self.season(periods))
+        return np.asarray(
+            self.usual[:, None] * self.selling(periods) * level * self.season(periods)
+        )
 
     def paths(
         self, item: int, count: int, periods: int, random: np.random.Generator, before: int = 0
@@ -164,12 +187,14 @@ class Forecast:
             fresh = random.random(found.shape) >= self._persistence[item]
             source = np.maximum.accumulate(fresh * np.arange(len(time)), axis=1)
             ranks = np.take_along_axis(ranks, source, axis=1)
-        groups, prior = self._sizes[item], self._prior
-        if len(groups) > 1 or self.steady[item] < 1 or self.start[item]:  # unlike the others
+        groups, prior, paused = self._sizes[item], self._prior, self.silences.paused[item]
+        if len(groups) > 1 or self.steady[item] < 1 or self.start[item] or paused:  # unlike others
             prior = replace(prior, sales=0, quiet=0)
         for sizes in groups:
             own = np.isin((time + self._weekday) % self._week, sizes.weekdays)
             found[:, own] = sizes.drawn(ranks[:, own], busy[:, own], prior, random)
+        if paused:
+            found *= random.random((count, 1)) < np.pad(self.selling(periods)[item], (before, 0))
         if pack := self.pack[item]:
             return np.asarray(pack * np.floor(found + random.random(found.shape)))
         return found
@@ -195,7 +220,7 @@ def forecast(
     days = (
         np.zeros(periods, int) if weekdays is None else np.unique(weekdays, return_inverse=True)[1]
     )
-    week, born = int(days.max()) + 1, np.array([_start(row) for row in recorded])
+    week, born = int(days.max()) + 1, np.array([first_period(row) for row in recorded])
     start, recorded = np.append(edges, periods)[born], np.nan_to_num(recorded)
     alive = np.arange(periods) >= start[:, None]
     demand = np.where(alive, demand, 0)
@@ -208,30 +233,34 @@ def forecast(
     if year and (in_year := round(year / week)) >= 4:
         season = seasonal_indices(np.where(seen == week, totals, np.nan), in_year)
     index = season[:, np.arange(len(firsts)) % season.shape[1]]
+    lengths = np.add.reduceat(index[:, weeks], edges, axis=1) / np.bincount(record).max()
+    least = _SILENCE * (week if spread_from is None else 1)
+    ahead = min(len(edges) / 3, (year or np.inf) * len(edges) / periods)
+    silences = Silences.of(recorded, lengths, born, least, ahead)
+    # An item that comes back sells as it did before its pause.
+    silent_for = (demand[:, ::-1] > 0).argmax(axis=1)
+    stop = periods - silent_for * silences.paused
+    seen = np.add.reduceat(1.0 * alive * (np.arange(periods) < stop[:, None]), firsts, axis=1)
     exposure = seen * index
     usual = totals.sum(axis=1) / exposure.sum(axis=1).clip(1e-300)
     is_whole = (demand == demand.round()).all(axis=1) & (demand.max(axis=1) < 2**53)
-    lengths = np.add.reduceat(index[:, weeks], edges, axis=1) / np.bincount(record).max()
     kept = _without_outlier(recorded / lengths.clip(1), is_whole)
     calm = np.add.reduceat(demand * kept[:, record], firsts, axis=1)
     # Part of a week says little where its days differ.
-    level = smoothed(calm / exposure.clip(1e-300), np.where(seen == week, index, 0))
-    fitted = np.where(level.chance[0, :, None] < 1, level.fitted.clip(_QUIETEST), 1)
+    weights = np.where((seen == week) & ~silences.paused[:, None], index, 0)
+    level = smoothed(calm / exposure.clip(1e-300), weights)
+    fitted = np.where(level.chance[0, :, None] < 1, level.fitted.clip(QUIETEST), 1)
     busy = (fitted * index)[:, weeks]
 
     pack = is_whole * np.gcd.reduce((demand * is_whole[:, None]).astype(np.int64), axis=1)
     packs = demand / np.where(pack, pack, 1)[:, None]
-    lives = [(packs[n, first:], busy[n, first:], days[first:]) for n, first in enumerate(start)]
+    spans = enumerate(map(slice, start, stop))
+    lives = [(packs[n, life], busy[n, life], days[life]) for n, life in spans]
     sizes = [_grouped(*life, week) for life in lives]
-    least = _SILENCE * (week if spread_from is None else 1)
-    ended, quiet = (
-        np.array([_has_ended(recorded[n, at:], lengths[n, at:], wait) for n, at in enumerate(born)])
-        for wait in (least, least // 2)
-    )
     return Forecast(
         start,
-        ended,
-        quiet,
+        silences,
+        silent_for,
         usual,
         pack.astype(float),
         (recorded * (kept < 1)).max(axis=1),
@@ -251,31 +280,6 @@ def _without_outlier(demand: Floats, is_whole: Flags) -> Floats:
     second, first = np.sort(np.pad(demand, ((0, 0), (1, 0))), axis=1)[:, -2:].T
     cut = (demand == first[:, None]) & (first > _DWARFS * np.maximum(second, is_whole))[:, None]
     return np.where(cut, (second / first.clip(1e-300))[:, None], 1)
-
-
-def _silent(sales: int, periods: float, silence: float) -> float:
-    """The chance of so long a silence, for an item that sold in `sales` of so many periods."""
-    quiet = max(periods - sales, 0) + 0.5
-    return float(np.exp(betaln(sales + 0.5, quiet + silence) - betaln(sales + 0.5, quiet)))
-
-
-def _start(demand: Floats) -> int:
-    on_record, sales = int(np.isnan(demand).sum()), np.flatnonzero(demand > 0)
-    if len(sales) < 2:
-        return on_record
-    chance = _silent(len(sales) - 1, len(demand) - sales[0] - 1, sales[0] - on_record)
-    return int(sales[0]) if chance < _NEW else on_record
-
-
-def _has_ended(demand: Floats, season: Floats, least: int) -> bool:
-    """A silence out of season counts for little. So does one that the item has come back from."""
-    sales = np.flatnonzero(demand)
-    if not len(sales) or len(demand) - 1 - sales[-1] < max(
-        least, 2 * np.diff(sales).max(initial=0)
-    ):
-        return False
-    before, after = np.split(season, [sales[-1] + 1])
-    return after.sum() >= least and _silent(len(sales) - 1, before.sum() - 1, after.sum()) < _ENDED
 
 
 def _occurring(share: Floats | float, busy: Floats) -> Floats:

@@ -2,7 +2,8 @@
 
 The candidates are a steady level, and levels that wander at several speeds, each with and without
 a trend (Harvey's local level model with drift). They are averaged by their likelihood, under a
-prior that is estimated from all the items.
+prior that is estimated from all the items. Where wandering levels have tended to come back, as after
+a promotion, they go on doing so.
 """
 
 from __future__ import annotations
@@ -10,6 +11,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
@@ -20,6 +22,10 @@ _WANDER, _TREND = (
 _STEADY = 0.7  # the chance of a steady level, before any item is seen
 _PRIOR_ITEMS = 5  # how many items that belief is worth
 _FEWEST = 6  # periods that can show a change
+_WIDEST = 0.5  # of the level: its sd far ahead, or a few wild paths would hold most of the demand
+_ALIKE, _CLEAR = 10, 2  # items, and standard errors, that show levels to come back
+_HAZARDS = np.linspace(0, 0.5, 51)
+QUIETEST = 0.1  # of the mean: no fitted level counts as lower
 
 
 @dataclass(frozen=True)
@@ -35,12 +41,15 @@ class Level:
     lag: Floats  # periods of the slope that `last` is behind
     span: Floats  # by item: the periods on record
     fitted: Floats  # by item and period, from all the other periods
+    reverting: float  # the chance, each period, that a wandering level goes back to a past one
 
     def mean(self, periods: int) -> Floats:
         """By item and coming period."""
-        slope = (self.chance * self.slope).sum(axis=0)[:, None]
-        now = (self.chance * (self.last + self.lag * self.slope)).sum(axis=0)[:, None]
-        return np.asarray((now + slope * _damped(self.span[:, None], periods)).clip(0))
+        slope = self.slope[..., None]
+        now = (self.last + self.lag * self.slope)[..., None]
+        going_on = (now + slope * _damped(self.span[:, None], periods)).clip(0)
+        stays = (1 - self.reverting * (_WANDER[:, None, None] > 0)) ** np.arange(1, periods + 1)
+        return np.asarray((self.chance[..., None] * (1 + stays * (going_on - 1))).sum(axis=0))
 
     def paths(self, item: int, count: int, periods: int, random: np.random.Generator) -> Floats:
         """By path and coming period: the trend, times a random walk of gamma factors."""
@@ -49,11 +58,17 @@ class Level:
         # Half an order is Jeffreys's prior: a quiet spell does not prove a level of zero.
         level = (self.last[which] + self.lag[which] * slope).clip(0) + doubt / 2
         variance = doubt + self.step_variance[which] * np.arange(1, periods + 1)
-        # The sd levels off at the level itself, or a few wild paths would hold most of the demand.
-        spread = np.log1p(variance / (variance + level + 1e-12))
+        spread = np.log1p(variance / (variance / _WIDEST**2 + level + 1e-12))
         steps = np.expm1(np.diff(spread, prepend=0)) + 1e-12
         trend = (level + slope * _damped(self.span[item], periods)).clip(0)
-        return np.asarray(trend * random.gamma(1 / steps, steps).cumprod(axis=1))
+        found = np.asarray(trend * random.gamma(1 / steps, steps).cumprod(axis=1))
+        if not self.reverting:
+            return found
+        # From its first jump on, a path is a stationary bootstrap of the past levels.
+        past = self.fitted[item, -int(self.span[item]) :].clip(QUIETEST)
+        jumps = (random.random(found.shape) < self.reverting * (_WANDER[which[0]] > 0)).cumsum(1)
+        starts = np.take_along_axis(random.integers(len(past), size=(count, periods + 1)), jumps, 1)
+        return np.where(jumps > 0, past[(starts + np.arange(periods)) % len(past)], found)
 
 
 def smoothed(demand: Floats, weights: Floats) -> Level:
@@ -77,7 +92,8 @@ def smoothed(demand: Floats, weights: Floats) -> Level:
 
     noise = np.minimum(noise, 4 * root_noise)  # alike, but for an order that dwarfs the others
     best = chance.argmax(axis=0), np.arange(len(demand))
-    trend = slope[best][:, None] * time
+    trend, wander = slope[best][:, None] * time, _WANDER[best[0]]
+    moves = (wander > 0) & (chance[0] < 1)
     return Level(
         chance,
         last[1],
@@ -87,7 +103,8 @@ def smoothed(demand: Floats, weights: Floats) -> Level:
         np.sqrt(noise * slope_variance),
         -last[0],
         span,
-        trend + _from_the_others(ratios - trend, weights, _WANDER[best[0]]),
+        trend + _from_the_others(ratios - trend, weights, wander),
+        _reverting(ratios[moves], weights[moves], wander[moves]),
     )
 
 
@@ -110,16 +127,39 @@ def _filtered(
 
 def _from_the_others(values: Floats, weights: Floats, wander: Floats) -> Floats:
     """Each period's level from those before and after it, so that residuals keep their size."""
-    total, precisions = np.zeros((2, *values.shape))
-    for order in (range(values.shape[1]), reversed(range(values.shape[1]))):
-        level, precision = np.zeros((2, len(values)))
-        for period in order:
-            precision = precision / (1 + wander * precision)
-            total[:, period] += precision * level
-            precisions[:, period] += precision
-            precision = precision + weights[:, period]
-            level += weights[:, period] / precision.clip(1e-300) * (values[:, period] - level)
-    return np.asarray(total / precisions.clip(1e-300))
+    before, early = _from_before(values, weights, wander)
+    after, late = (x[:, ::-1] for x in _from_before(values[:, ::-1], weights[:, ::-1], wander))
+    return np.asarray((before * early + after * late) / (early + late).clip(1e-300))
+
+
+def _from_before(values: Floats, weights: Floats, wander: Floats | float) -> tuple[Floats, Floats]:
+    """Each period's level as the earlier ones forecast it, and its precision."""
+    levels, precisions = np.zeros((2, *values.shape))
+    level, precision = np.zeros((2, len(values)))
+    for period, weight in enumerate(weights.T):
+        precision = precision / (1 + wander * precision)
+        levels[:, period], precisions[:, period] = level, precision
+        precision = precision + weight
+        level = level + weight / precision.clip(1e-300) * (values[:, period] - level)
+    return levels, precisions
+
+
+def _reverting(ratios: Floats, weights: Floats, wander: Floats) -> float:
+    """From how much of a level's distance from the mean so far lasted through the next periods."""
+    if len(ratios) < _ALIKE:
+        return 0
+    roots, ahead = np.sqrt(ratios), max(ratios.shape[1] // 6, 2)
+    level, mean = (_from_before(roots, weights, speed)[0] for speed in (wander, 0))
+    sums, seen = (
+        sliding_window_view(x, ahead, axis=1).sum(axis=2) for x in (roots * weights, weights)
+    )
+    away, later = (level - mean)[:, : 1 - ahead], sums / seen.clip(1e-300) - mean[:, : 1 - ahead]
+    products, squares = (away * later * (seen > 0)).sum(axis=1), (away**2 * (seen > 0)).sum(axis=1)
+    lasted = products.sum() / squares.sum().clip(1e-300)
+    if (1 - lasted) * squares.sum() <= _CLEAR * np.linalg.norm(products - lasted * squares):
+        return 0
+    lasting = ((1 - _HAZARDS[:, None]) ** np.arange(ahead)).mean(axis=1)
+    return float(np.interp(lasted, lasting[::-1], _HAZARDS[::-1]))
 
 
 def _posterior(fit: Floats, can_tell: NDArray[np.bool_]) -> Floats:

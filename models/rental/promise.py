@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from ..held_out import MARGINS, PLAIN, HeldOut, Replay, corrected, rolling_origins
+from ..usual_rule import UsualRule, Z
 from .blocking import Counts, Floats
 from .demand import fulfilled
 from .fleets import Regions, System
@@ -133,6 +135,7 @@ class Test:
     products: pd.Index[str]
     elsewhere: float  # the share asked of products or depots that had no earlier rental
     unfilled: float  # the share of the items on hire at the first origin that no history shows
+    usual_rule: UsualRule | None = None
 
     @property
     def flatters(self) -> bool:
@@ -176,7 +179,40 @@ def tested(rentals: pd.DataFrame, days: int, groups: Sequence[Group], seed: int)
         test = Test(_HeldOut(replays), origins, window, products, 1 - covered / later, unfilled)
         if set(test.found.margins) == {PLAIN} and test.margin(seasonal=True) == 1:
             break
-    return test
+    replayed = [(f, group, at) for at, own in zip(origins, made, strict=True) for group, f in own]
+
+    def by_rule(place: int) -> tuple[float, float]:
+        lost, stock = np.sum([_by_rule(*each, Z[place]) for each in replayed], axis=0)
+        return lost, stock / len(origins)
+
+    return replace(test, usual_rule=UsualRule.beside(test.found, by_rule))
+
+
+def _later(forecast: Forecast, group: Group, origin: int) -> tuple[Counts, NDArray[np.bool_]]:
+    """What each row is stocked as, and the orders that test it.
+
+    The plan has no row for what had no earlier rental, and promises nothing there.
+    """
+    past, sites = forecast.past, forecast.sites
+    unit = np.arange(len(sites)) if group.name == "C" else pd.factorize(sites["product"])[0]
+    return unit, (past.day >= origin) & np.isin(unit[past.row], unit[past.row[past.day < origin]])
+
+
+def _by_rule(forecast: Forecast, group: Group, origin: int, z: float) -> tuple[float, float]:
+    """The items lost later and the investment, at the mean on hire plus `z` times its sd."""
+    past, sites, (unit, later) = forecast.past, forecast.sites, _later(forecast, group, origin)
+    own = past.day < origin
+    row = past.row[own]
+    if group.name == "A":  # a pool is counted as one
+        row = np.unique(unit, return_index=True)[1][unit[row]]
+    first, hire = np.floor(past.day[own]), np.zeros((len(sites), origin + 1))
+    for day, sign in ((first, 1), (np.ceil(first + past.duration[own]), -1)):
+        np.add.at(hire, (row, day.clip(0, origin).astype(int)), sign * past.items[own])
+    on_hire = hire.cumsum(axis=1)[:, :-1]
+    life = np.ma.masked_where(on_hire.cumsum(axis=1) == 0, on_hire)
+    items = (life.mean(axis=1) + z * life.std(axis=1)).filled(0).round().clip(0).astype(np.int64)
+    asked = sites["product"].isin(sites["product"].iloc[past.row[later]]).to_numpy()
+    return past.lost(forecast.regions(items)) @ later, (items * asked) @ sites["price"]
 
 
 def _followed(
@@ -194,9 +230,7 @@ def _followed(
     def by_product(orders: Orders, values: Floats) -> Floats:
         return np.bincount(product[orders.row], values, len(products)).astype(float)
 
-    # The plan has no row for what had no earlier rental, and promises nothing there.
-    unit = np.arange(len(sites)) if group.name == "C" else product
-    later = (past.day >= origin) & np.isin(unit[past.row], unit[past.row[past.day < origin]])
+    _, later = _later(forecast, group, origin)
     # Where all the coming weeks are alike, all of them tell what the first will bring.
     facts = forecast.outlook.products.loc[sites["product"]]
     is_steady = (~facts["season"] & (facts["growth"] == 0)).to_numpy()

@@ -12,6 +12,7 @@ from sdflow.errors import counted
 from ..held_out import CONFIDENCE, corrected
 from ..planning import Concern, for_saving
 from ..timelines import DRAWN, Timeline
+from ..usual_rule import compared
 from .blocking import Counts, Floats
 from .model import DAYS_A_YEAR, SEASONS
 from .outlook import SEASONAL_DAYS, Outlook
@@ -100,6 +101,7 @@ def promise(fleets: Sequence[Fleet], test: Test | None, dates: pd.DatetimeIndex)
             f"Those replays lost {'more' if margin > 1 else 'less'} than was forecast, so the odds"
             f" of a loss are taken {margin:.2g} times as high as the forecast has them."
         )
+    yield compared(test.usual_rule, found, "an investment")
     if test.elsewhere >= 0.005:
         yield (
             f"Of the later demand, {test.elsewhere:.1%} was for a product or at a depot with no"

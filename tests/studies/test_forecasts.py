@@ -5,6 +5,7 @@ import re
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.special import ndtr
 
 import sdflow as sd
 from sdflow.models.forecast import forecast
@@ -213,3 +214,59 @@ def test_an_agreement_is_planned_on_constant_demand_and_on_one_sale():
     plan = sd.plan("sla", rows(demand), horizon=20, chance=0.99, penalty=0)
     fixed, once = plan.table["base_stock_level"]
     assert fixed == 7 and once >= 9
+
+
+def test_an_item_borrows_the_large_orders_that_others_have_had():
+    random = np.random.default_rng(10)
+    past = (random.random((150, 120)) < 0.05) * random.lognormal(2, 1, (150, 120))
+    expected = forecast(past)
+    drawn = (expected.paths(item, 100, 200, random) for item in range(150) if past[item].any())
+    highest = [np.quantile(sizes[sizes > 0], 0.99) for sizes in drawn]
+    # One true size in a hundred should exceed these. On an item's own six or so, five do.
+    assert 0.005 < ndtr(2 - np.log(highest)).mean() < 0.02
+
+
+def test_one_of_many_slow_movers_may_be_silent_by_chance():
+    day = np.arange(120)
+    unlucky, steady = 1.0 * (day % 6 == 0) * (day < 70), 1.0 * (day % 6 == 0)
+    assert forecast(np.array([unlucky, steady])).ended.tolist() == [True, False]
+    assert not forecast(np.array([unlucky, *[steady] * 99])).ended.any()
+
+
+def test_a_silent_item_is_paused_where_others_came_back():
+    day, random = np.arange(300), np.random.default_rng(11)
+    stopped, steady = random.poisson(8, 300) * (day < 240), random.poisson(8, (4, 300))
+    away = [abs(day - middle) > 25 for middle in (80, 110, 140, 170)]
+    assert forecast(np.vstack([stopped, steady]).astype(float)).ended[0]
+    expected = forecast(np.vstack([stopped, steady * away]).astype(float))
+    paths = expected.paths(0, 400, 100, random)
+    assert not expected.ended.any() and (paths[:, 0] == 0).mean() > 0.9
+    assert paths[paths[:, -10:].any(axis=1), -5:].mean() == pytest.approx(8, rel=0.1)
+
+
+def test_a_level_comes_back_only_where_such_levels_have():
+    week, random = np.arange(60), np.random.default_rng(12)
+    lasting = np.where(week > random.integers(20, 50, (40, 1)), 30, 10)
+    passing = 10 + 20 * np.repeat(random.random((40, 20)) < 0.15, 3, axis=1)
+    passing[:, -3:] = 30
+    for rates, later in ((lasting, 30), (passing, passing.mean())):
+        expected = forecast(random.poisson(rates).astype(float))
+        drawn = np.mean([expected.paths(n, 50, 20, random)[:, -1] for n in range(40)])
+        assert drawn == pytest.approx(expected.mean(20)[:, -1].mean(), rel=0.05)
+        assert drawn == pytest.approx(later, rel=0.2)
+
+
+def test_an_ended_item_that_came_back_raises_no_other_items_margin():
+    ladder = np.ones((30, len(MARGINS)))
+    ladder[:10] = 0
+    short = np.where(ladder, 0.05, 1)
+    test = HeldOut([Replay(0.05 * ladder, short, np.full(30, 100.0), ladder)] * 4)
+    assert test.margin == 1 and test.short == pytest.approx((10 + 20 * 0.05) / 30)
+
+
+@pytest.mark.slow
+def test_a_wide_interval_names_the_window_that_made_it_so():
+    day = np.arange(120)
+    demand = np.random.default_rng(13).poisson(10 + 40 * (abs(day - 70) < 4)[:, None], (120, 5))
+    said = " ".join(sd.plan("automotive", rows(demand, **{"lead time": 7})).summary)
+    assert "wide because the 20 days from 2025-03-07 gave" in said

@@ -1,6 +1,7 @@
 """Rental plans on a history: the model against an event loop, the promise against later days."""
 
 import heapq
+import re
 
 import numpy as np
 import pandas as pd
@@ -104,6 +105,25 @@ def test_the_promise_holds_on_the_days_that_follow():
     )
     assert plan.summary[0].startswith("On days that they had not seen")
     assert len(plan.tables["held out"]) == 4
+
+    # The usual rule at the stated z loses what the plan lost, on the stated investment.
+    said = re.search(r"z = (\S+) .*? investment of ([\d,]+)", " ".join(plan.summary))
+    orders, tested, missed, worth = (
+        orders.assign(duration=sheet["days"]),
+        plan.tables["held out"],
+        0,
+        0,
+    )
+    for date, days in tested[["planned_before", "days_replayed"]].values:
+        past = np.arange(origin := (pd.Timestamp(date) - FIRST).days)[:, None]
+        out = (day.values <= past) & (past < (day + sheet["days"]).values)
+        hire = pd.DataFrame(out * sheet["quantity"].values).T.groupby(row).sum().T
+        hire = hire.where(hire.cumsum() > 0)
+        items = (hire.mean() + float(said[1]) * hire.std(ddof=0)).round()
+        missed += event_loop(orders[day < origin + days], items, range(30), 0)[day >= origin].sum()
+        worth += 50 * items.sum() / len(tested)
+    assert missed == pytest.approx(tested["items_asked"] @ (1 - tested["later_service"]), rel=0.05)
+    assert worth == pytest.approx(float(said[2].replace(",", "")), rel=0.01)
 
     first, *_ = plan.timelines()
     own = sheet[(sheet["product"] == first.item) & (day < 180)]
