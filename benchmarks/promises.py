@@ -160,6 +160,8 @@ def steady(seed: int, studies: list[str]) -> None:
         ),
         "slow": lambda n: random.poisson(0.1 * size, (n, 100)),
     }
+    four = [kinds[name] for name in ("smooth", "lumpy", "very lumpy", "slow")]
+    kinds["mixed"] = lambda n: np.choose(np.arange(100) % 4, [draw(n) for draw in four])
     print(
         "Demand | Study | Promise | Held out | Interval | Later | Stock / usual rule's | Cautions"
     )

@@ -2,8 +2,8 @@
 
 The candidates are a steady level, and levels that wander at several speeds, each with and without
 a trend (Harvey's local level model with drift). They are averaged by their likelihood, under a
-prior that is estimated from all the items. Where wandering levels have tended to come back, as after
-a promotion, they go on doing so.
+prior that is estimated from all the items. Where wandering levels have tended to come back, as
+after a promotion, they go on doing so.
 """
 
 from __future__ import annotations

@@ -212,7 +212,7 @@ def _by_rule(forecast: Forecast, group: Group, origin: int, z: float) -> tuple[f
     life = np.ma.masked_where(on_hire.cumsum(axis=1) == 0, on_hire)
     items = (life.mean(axis=1) + z * life.std(axis=1)).filled(0).round().clip(0).astype(np.int64)
     asked = sites["product"].isin(sites["product"].iloc[past.row[later]]).to_numpy()
-    return past.lost(forecast.regions(items)) @ later, (items * asked) @ sites["price"]
+    return float(past.lost(forecast.regions(items)) @ later), (items * asked) @ sites["price"]
 
 
 def _followed(
