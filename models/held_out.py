@@ -76,6 +76,7 @@ class _Score:
         """Of the total: from chance among the items, and beyond that from times that hit all."""
         errors = self.short - self.promised * self.short.sum() / max(self.promised.sum(), 1e-300)
         items = max((errors.sum(axis=0) ** 2).sum(), (errors**2).sum(), self.least_variance.sum())
+        items = max(items, (self.short - self.promised).max() ** 2)  # one vast order is one event
         times = (errors.sum(axis=1) ** 2).sum() * len(errors) / max(len(errors) - 1, 1)
         return items, max(times - items, 0)
 

@@ -60,6 +60,12 @@ class History:
     notes: tuple[str, ...]
     spread_from: Counts | None = None  # by day: which longer period's total it is a share of
 
+    @property
+    def holidays(self) -> Flags:
+        """The closed days of weekdays that are otherwise worked."""
+        weekday = self.dates.day_of_week
+        return np.asarray(weekday.isin(weekday[self.open]) & ~self.open)
+
     def before(self, period: int) -> History:
         """What was known when that period began. An item still to come has `first` beyond it."""
         return self._of(np.arange(len(self.dates)) < period)
@@ -69,9 +75,8 @@ class History:
         if self.open.all():
             return self
         weekday = self.dates.day_of_week
-        worked = weekday.isin(weekday[self.open])
         # A few months that hold Christmas do not make a year of Christmases.
-        holidays = (worked & ~self.open).sum() * min(1, YEAR / len(self.dates))
+        holidays = self.holidays.sum() * min(1, YEAR / len(self.dates))
         per_year = YEAR * weekday[self.open].nunique() / 7 - holidays
         note = f"A year counts {per_year:.0f} working days."
         return replace(self._of(self.open), per_year=float(per_year), notes=(*self.notes, note))

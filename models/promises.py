@@ -18,6 +18,7 @@ from .timelines import DRAWN, Timeline
 from .usual_rule import compared
 
 TEST = "held-out test"
+_UNLIKE = " One z ignores that the items have targets or shortage costs of their own."
 _CLEAR, _CLEAR_FOR_ONE = 3, 5  # standard errors; one item's shortages are skewed
 _MANY = 0.2  # of the items, or of their demand
 _FEW = 2  # items that may seem to change by chance
@@ -68,7 +69,10 @@ class Promise:
                 " earlier ones only."
             )
         if test is not None:
-            yield compared(planner.usual_rule, test)
+            stock = "a holding cost" if np.ndim(planner.worth) else "a mean stock"
+            yield compared(planner.usual_rule, test, stock, planner.worth) + _UNLIKE * (
+                planner.study.has_own_terms
+            )
         kinds = pd.Series(self.planned_on()).value_counts()
         counts = "; ".join(f"{count:,} {kind}" for kind, count in kinds.items())
         yield f"The {self.noun}s by their demand: {counts}."
@@ -76,8 +80,9 @@ class Promise:
     def planned_on(self) -> list[str]:
         expected, found = self.planner.forecast, []
         on_record = np.isnan(self.planner.past.demand).sum(axis=1)
+        a_year_ago = self.planner.past.demand.shape[1] - (self.planner.past.per_year or np.inf)
         for item, seasonal in enumerate(expected.seasonal):
-            kind = ["new"] * bool(expected.start[item] > on_record[item])
+            kind = ["new"] * bool(expected.start[item] > max(on_record[item], a_year_ago))
             kind += ["steady" if expected.steady[item] == 1 else "changing"]
             kind += ["seasonal"] * bool(seasonal)
             kind = ["paused"] if expected.silences.paused[item] else kind
@@ -147,12 +152,11 @@ class Promise:
         for item in np.flatnonzero(expected.silences.quiet & ~expected.ended):
             silence = self._periods(expected.silent_for[item])
             others = counted(expected.silences.came_back, self.noun)
-            why = f", as {others} came back from such silences" * int(
-                expected.silences.paused[item]
-            )
-            text = (
-                f"has had no demand for {silence}, and is still stocked{why}; check if it has ended"
-            )
+            text = f"has had no demand for {silence}, and is still stocked"
+            if expected.silences.paused[item]:
+                level = planner.chosen.level[item, 0]
+                text += f" to {level:,.6g}, as {others} came back from long silences"
+            text += "; check if it has ended"
             yield Concern(self.names[item], text, held[item], "silent of late, and still stocked")
         for item in np.flatnonzero((life < _YOUNG * demand.shape[1]) & ~expected.ended):
             text = f"is new, so its level rests on only {self._periods(life[item])}"

@@ -40,19 +40,20 @@ class Past:
     per_year: float | None = None
     dates: pd.DatetimeIndex | None = None
     spread_from: Ints | None = None
+    holidays: NDArray[np.bool_] | None = None
 
     @classmethod
     def of(cls, history: History) -> Past:
-        return cls(
-            history.demand, history.period, history.per_year, history.dates, history.spread_from
-        )
+        calendar = history.period, history.per_year, history.dates, history.spread_from
+        return cls(history.demand, *calendar, history.holidays)
 
     def forecast(self, origin: int | None = None) -> Forecast:
         weekdays = None
         if self.dates is not None and self.period == "day":
             weekdays = np.asarray(self.dates.day_of_week)[:origin]
         totals = None if self.spread_from is None else self.spread_from[:origin]
-        return forecast(self.demand[:, :origin], self.per_year, weekdays, totals)
+        shut = None if self.holidays is None else self.holidays[:origin]
+        return forecast(self.demand[:, :origin], self.per_year, weekdays, totals, shut)
 
 
 @dataclass(frozen=True)
@@ -121,6 +122,8 @@ class Study(ABC):
     policies = 1  # the first is to order up to the level
     review = 1  # what the periods of a test are a multiple of
     least_ahead = 1
+    has_own_terms = False  # whether the items' targets or costs of a shortage differ
+    holding: Floats | float = 1  # what a piece in stock costs
     effort = (12_000_000, 4000, 24_000)  # periods drawn: for all items; least and most for one
 
     @abstractmethod
@@ -262,13 +265,21 @@ class Planner:
             return None
         exposure = self.test.exposure[..., None]
         short = (np.stack([u.short for u in self._usual]) * exposure).sum(axis=(0, 1))
-        stock = (np.stack([u.stock for u in self._usual]) * (exposure > 0)).sum(axis=1).mean(axis=0)
+        worth = (exposure > 0) * np.expand_dims(self.worth, -1)
+        stock = (np.stack([u.stock for u in self._usual]) * worth).sum(axis=1).mean(axis=0)
         return UsualRule.beside(self.test, lambda place: (short[place], stock[place]))
+
+    @property
+    def worth(self) -> Floats | float:
+        """What a piece of each item counts for, where their stock is added up."""
+        return self.study.holding if np.ptp(self.study.holding) else 1
 
     @property
     def usual_levels(self) -> Floats | float:
         rule = self.usual_rule
-        return self._by_rule(self.forecast, None, np.array([rule.z]))[:, 0] if rule else np.nan
+        if not (rule and rule.equal and self.test and self.test.short):
+            return np.nan
+        return self._by_rule(self.forecast, None, np.array([rule.z]))[:, 0]
 
     def _replay(self, origin: int) -> tuple[Replay, Options]:
         study, expected = self.study, self.past.forecast(origin)

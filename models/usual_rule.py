@@ -9,7 +9,7 @@ from functools import cache
 
 import numpy as np
 
-from .held_out import HeldOut
+from .held_out import Floats, HeldOut
 
 Z = np.linspace(-4, 12, 65)
 _NAME = "The usual rule, the mean plus z standard deviations,"
@@ -36,18 +36,18 @@ class UsualRule:
         return cls(z, held, enough > 0)
 
 
-def compared(rule: UsualRule | None, test: HeldOut, stock: str = "a mean stock") -> str:
-    """The summary's sentence."""
+def compared(rule: UsualRule | None, test: HeldOut, stock: str, worth: Floats | float = 1) -> str:
+    """The summary's sentence. A piece of each item counts for `worth` of the `stock`."""
     if rule is None:
         return f"{_NAME} reaches the held-out result at no z up to {Z[-1]:g}."
     if not test.short:
         return f"{_NAME} cannot be compared at equal service: nothing fell short when held out."
     if not rule.equal:
         return f"{_NAME} cannot be compared at equal service: it gives more at every z from -4."
-    ours = (test.stock * (test.exposure > 0)).sum(axis=1).mean()
-    gap = ours / rule.stock - 1 if rule.stock else 0
+    ours = (test.stock * worth * (test.exposure > 0)).sum(axis=1).mean()
+    gap = round(ours / rule.stock - 1, 2) if rule.stock else 0
+    how = f"{abs(gap):.0%} {'more' if gap > 0 else 'less'}" if gap else "about the same"
     return (
         f"{_NAME} needs z = {rule.z:.2f} for the same held-out result, and {stock} of"
-        f" {rule.stock:,.0f}; the plan's levels held {ours:,.0f}, or {abs(gap):.0%}"
-        f" {'more' if gap > 0 else 'less'}."
+        f" {rule.stock:,.0f}; the plan's levels had {ours:,.0f}, or {how}."
     )

@@ -38,6 +38,7 @@ class Centre(Study):
             1 - parts["target"].to_numpy(),
             parts["shares target"].to_numpy(),
         )
+        self.has_own_terms = bool(np.ptp(self._allowed))
         self._model = cache(partial(_model, bool(late.any())))
         if late.any():
             self._terms["lead time sd"] = late

@@ -12,27 +12,30 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import fdtrc
+from scipy.stats import betabinom
 
-from .lives import Flags, Ints, Silences, first_period
+from .lives import Flags, Ints, Silences, first_period, without_strays
 from .seasons import seasonal_indices
-from .shapes import Shape
+from .shapes import UNLIKE, Shape
 from .smoothing import QUIETEST, Floats, Level, smoothed
 
 _WEEKDAYS = 0.002  # how seldom weekdays differ so much by chance
 _SILENCE = 4  # weeks or longer periods, at least, before an item has ended
 _TAIL_PRIOR = 5  # sizes that the other items' tails are worth
 _ERRATIC = 0.3  # the sd of log sizes, beyond which they borrow the other items' shape
-_BORROWED = 200  # sizes of its own that this shape is worth to an item
 _ALIKE = 10  # items that can show how much items differ
+_MOST = 0.75  # of a week: less says little where its days differ
+_OFF_SEASON = 0.25  # of the mean
 _DWARFS = 4  # times an item's next largest demand: one period that is no sign of its level
 
 
 @dataclass(frozen=True)
 class _Sizes:
-    """Some weekdays of one item: how many periods, and their sizes in order, at the mean level."""
+    """Some weekdays of one item: how many periods, how busy they were, and their sizes in order."""
 
     weekdays: Ints
     periods: int
+    busy: float
     sizes: Floats
 
     @property
@@ -60,13 +63,14 @@ class _Sizes:
         self, ranks: Floats, busy: Floats, prior: _Prior, random: np.random.Generator
     ) -> Floats:
         """Demand at uniform `ranks`, by path and period, where it is `busy` times the mean."""
-        sizes, n, paths = self.sizes, len(self.sizes), len(ranks)
+        sizes, n, paths, busy = self.sizes, len(self.sizes), len(ranks), busy / self.busy
         found = np.zeros(ranks.shape)
         if not n:
             return found
         share = np.ones((paths, 1))
         if n < self.periods:
-            share = random.beta(n + prior.sales, self.periods - n + prior.quiet, (paths, 1))
+            sales, quiet = prior.worth_to(n, self.periods)
+            share = random.beta(n + sales, self.periods - n + quiet, (paths, 1))
         chance = np.broadcast_to(_occurring(share, busy), ranks.shape)
         path, period = np.nonzero(ranks < chance)
         chance = chance[path, period]
@@ -86,7 +90,7 @@ class _Sizes:
         scale = excess / random.gamma(count + _TAIL_PRIOR, size=paths)
         size[gap == n] -= scale[path[gap == n]] * np.log1p(-within[gap == n])
         if prior.shape and self.is_erratic:
-            lent = (random.random(paths) * (n + _BORROWED) > n)[path]
+            lent = (random.random(paths) < prior.shape.share(sizes))[path]
             like_others = prior.shape.sizes(sizes, rank, random.normal(size=paths)[path])
             size[lent] = like_others[lent].clip(min(sizes[0], 1))
         found[path, period] = (
@@ -120,6 +124,14 @@ class _Prior:
         # However alike the items seem, the others count for no more than one's own history.
         worth = np.clip(mean * (1 - mean) / max(between, 1e-12) - 1, 0, np.median(periods))
         return cls(mean * worth, (1 - mean) * worth, tail, shape)
+
+    def worth_to(self, sales: int, periods: int) -> tuple[float, float]:
+        """Nothing, to an item that is clearly unlike the others."""
+        if self.quiet:
+            chances = betabinom.pmf(np.arange(periods + 1), periods, self.sales, self.quiet)
+            if min(chances[: sales + 1].sum(), chances[sales:].sum()) < UNLIKE:
+                return 0, 0
+        return self.sales, self.quiet
 
 
 @dataclass(frozen=True)
@@ -182,7 +194,9 @@ class Forecast:
         busy = self._season[item, weeks % self._season.shape[1]][None]
         if self.steady[item] < 1:
             busy = busy * self._level.paths(item, count, weeks[-1] + 1, random)[:, weeks.clip(0)]
-        ranks = random.random(found.shape)
+        # Stratified, so that rare sizes come as often as they should.
+        ranks = random.permutation(found.size).reshape(found.shape) + random.random(found.shape)
+        ranks /= found.size
         if self._persistence[item]:  # a discrete autoregression: a period may repeat the last
             fresh = random.random(found.shape) >= self._persistence[item]
             source = np.maximum.accumulate(fresh * np.arange(len(time)), axis=1)
@@ -205,25 +219,29 @@ def forecast(
     year: float | None = None,
     weekdays: Ints | None = None,
     spread_from: Ints | None = None,
+    holidays: Flags | None = None,
 ) -> Forecast:
     """The forecast of the periods that follow `demand`, which is by item and period.
 
     NaN marks the periods before an item's record. `year` is the periods in a year, if a season is
     to be looked for. `weekdays` has the weekday of each period, if they are days. Where days are
     shares of longer totals, `spread_from` numbers each one's total: a month without demand is one
-    silent period, and not thirty.
+    silent period, and not thirty. `holidays` tell nothing of demand, and none is forecast.
     """
     periods = demand.shape[1]
-    record = np.arange(periods) if spread_from is None else spread_from - spread_from[0]
+    is_open = np.ones(periods, bool) if holidays is None else ~holidays
+    record = (is_open.cumsum() - 1).clip(0) if spread_from is None else spread_from - spread_from[0]
     edges = np.flatnonzero(np.diff(record, prepend=-1))
-    recorded = np.add.reduceat(demand, edges, axis=1)
     days = (
         np.zeros(periods, int) if weekdays is None else np.unique(weekdays, return_inverse=True)[1]
     )
-    week, born = int(days.max()) + 1, np.array([first_period(row) for row in recorded])
+    week = int(days.max()) + 1
+    least = _SILENCE * (week if spread_from is None else 1)
+    recorded = np.array([without_strays(x, least) for x in np.add.reduceat(demand, edges, axis=1)])
+    born = np.array([first_period(row) for row in recorded])
     start, recorded = np.append(edges, periods)[born], np.nan_to_num(recorded)
-    alive = np.arange(periods) >= start[:, None]
-    demand = np.where(alive, demand, 0)
+    alive = (np.arange(periods) >= start[:, None]) & is_open
+    demand = np.where(alive & (recorded > 0)[:, record], demand, 0)
 
     # Weeks are counted back from the end, so that the first coming period begins one.
     weeks = (np.arange(periods) + -periods % week) // week
@@ -231,31 +249,35 @@ def forecast(
     totals, seen = (np.add.reduceat(x, firsts, axis=1) for x in (demand, alive.astype(float)))
     season = np.ones((len(demand), 1))
     if year and (in_year := round(year / week)) >= 4:
-        season = seasonal_indices(np.where(seen == week, totals, np.nan), in_year)
+        weekly = np.where(seen > _MOST * week, totals * week / seen.clip(1), np.nan)
+        season = seasonal_indices(weekly, in_year)
     index = season[:, np.arange(len(firsts)) % season.shape[1]]
-    lengths = np.add.reduceat(index[:, weeks], edges, axis=1) / np.bincount(record).max()
-    least = _SILENCE * (week if spread_from is None else 1)
+    lengths = np.add.reduceat(index[:, weeks] * is_open, edges, axis=1)
+    lengths /= np.bincount(record, is_open).max()
     ahead = min(len(edges) / 3, (year or np.inf) * len(edges) / periods)
     silences = Silences.of(recorded, lengths, born, least, ahead)
     # An item that comes back sells as it did before its pause.
     silent_for = (demand[:, ::-1] > 0).argmax(axis=1)
     stop = periods - silent_for * silences.paused
-    seen = np.add.reduceat(1.0 * alive * (np.arange(periods) < stop[:, None]), firsts, axis=1)
+    alive &= np.arange(periods) < stop[:, None]
+    # Hardly any demand out of season says nothing of its level or its sizes in season.
+    in_season = alive & (index[:, weeks] > _OFF_SEASON)
+    alive = np.where((demand * in_season).any(axis=1, keepdims=True), in_season, alive)
+    demand = demand * alive
+    totals, seen = (np.add.reduceat(x, firsts, axis=1) for x in (demand, alive.astype(float)))
     exposure = seen * index
     usual = totals.sum(axis=1) / exposure.sum(axis=1).clip(1e-300)
     is_whole = (demand == demand.round()).all(axis=1) & (demand.max(axis=1) < 2**53)
     kept = _without_outlier(recorded / lengths.clip(1), is_whole)
     calm = np.add.reduceat(demand * kept[:, record], firsts, axis=1)
-    # Part of a week says little where its days differ.
-    weights = np.where((seen == week) & ~silences.paused[:, None], index, 0)
+    weights = np.where((seen > _MOST * week) & ~silences.paused[:, None], exposure / week, 0)
     level = smoothed(calm / exposure.clip(1e-300), weights)
     fitted = np.where(level.chance[0, :, None] < 1, level.fitted.clip(QUIETEST), 1)
     busy = (fitted * index)[:, weeks]
 
     pack = is_whole * np.gcd.reduce((demand * is_whole[:, None]).astype(np.int64), axis=1)
     packs = demand / np.where(pack, pack, 1)[:, None]
-    spans = enumerate(map(slice, start, stop))
-    lives = [(packs[n, life], busy[n, life], days[life]) for n, life in spans]
+    lives = [(packs[n, life], busy[n, life], days[life]) for n, life in enumerate(alive)]
     sizes = [_grouped(*life, week) for life in lives]
     return Forecast(
         start,
@@ -296,12 +318,12 @@ def _grouped(demand: Floats, busy: Floats, days: Ints, week: int) -> list[_Sizes
             groups = list(groups[0][:, None])
     for weekdays in groups:
         own = np.isin(days, weekdays)
-        sold = own & (demand > 0)
-        share = sold.sum() / max(own.sum(), 1)
-        sizes = demand[sold] * _occurring(share, busy[sold]) / (share * busy[sold])
+        sold, mean = own & (demand > 0), busy[own].mean() if own.any() else 1
+        share, then = sold.sum() / max(own.sum(), 1), busy[sold] / mean
+        sizes = demand[sold] * _occurring(share, then) / (share * then)
         if len(sizes):
-            sizes *= demand[own].sum() / busy[own].mean() / sizes.sum()
-        found.append(_Sizes(weekdays, int(own.sum()), np.sort(sizes)))
+            sizes *= demand[own].sum() / sizes.sum()
+        found.append(_Sizes(weekdays, int(own.sum()), float(mean), np.sort(sizes)))
     return found
 
 

@@ -15,7 +15,9 @@ Ints = NDArray[np.int_]
 Flags = NDArray[np.bool_]
 _ENDED, _NEW = 0.001, 0.005  # how seldom a steady item has so long a silence at its end, or start
 _FALSELY = 0.005  # the share of ended items that may only be unlucky
+_SMALL, _REGULAR = 0.25, 10  # of an item's usual sale; the sales that show it
 _FEWEST = 2  # items that came back, before any other is expected to
+_LONGER = 1.5  # times the longest silence that an item came back from
 _LIKELY = 0.1  # the least chance of coming back that keeps an item stocked
 
 
@@ -38,12 +40,24 @@ class Silences:
         )
         # Among many steady items, some are silent by chance.
         silent = (chance < _ENDED) & (false_discovery_control(chance) < _FALSELY)
-        returns, waited = np.array([_comebacks(*life, least) for life in lives]).T
+        returns, waited, longest = np.array([_comebacks(*life, least) for life in lives]).T
         came_back = int(np.count_nonzero(returns))
         rate = returns.sum() / (waited.sum() + 1) * (came_back >= _FEWEST)
         since = (demand[:, ::-1] > 0).argmax(axis=1)
-        paused = silent & (1 - (since / (since + ahead)) ** rate >= _LIKELY)
+        back = 1 - (since / (since + ahead)) ** rate
+        paused = silent & (back >= _LIKELY) & (since <= _LONGER * longest.max())
         return cls(silent & ~paused, paused, sooner < _ENDED, came_back, float(rate))
+
+
+def without_strays(demand: Floats, least: int) -> Floats:
+    """Without a sample or a last odd piece: a small sale that is `least` periods from any other."""
+    sales = np.flatnonzero(demand > 0)
+    if len(sales) < _REGULAR:
+        return demand
+    gaps = np.diff(sales, prepend=-np.inf, append=len(demand))
+    is_small = demand[sales] <= _SMALL * np.median(demand[sales])
+    strays = sales[is_small & (gaps[:-1] > least) & (gaps[1:] > least)]
+    return np.where(np.isin(np.arange(len(demand)), strays), 0, demand)
 
 
 def first_period(demand: Floats) -> int:
@@ -77,14 +91,14 @@ def _chances(demand: Floats, season: Floats, least: int) -> Floats:
     return np.where(is_long & (silence >= least), chance, 1)
 
 
-def _comebacks(demand: Floats, season: Floats, least: int) -> tuple[int, float]:
-    """How often an item sold again after it seemed to have ended; and the wait, in log time."""
+def _comebacks(demand: Floats, season: Floats, least: int) -> tuple[int, float, int]:
+    """How often it sold after it seemed to have ended; all its waits in log time; the longest."""
     sales = np.flatnonzero(demand)
     ends = np.append(sales, len(demand))[1:]
-    gaps, returns, waited = ends - sales, 0, 0.0
+    gaps, overcome, waited = ends - sales, [], 0.0
     longest = np.maximum.accumulate(np.append(0, gaps))[:-1]
     for end in ends[(gaps > least) & (gaps > 2 * longest)]:
         if (over := _chances(demand[:end], season[:end], least) < _ENDED).any():
-            returns += int(end < len(demand))
+            overcome += [len(over)] * int(end < len(demand))
             waited += np.log(len(over) / over.argmax())
-    return returns, waited
+    return len(overcome), waited, max(overcome, default=0)

@@ -6,25 +6,26 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import boxcox, inv_boxcox, ndtri
+from scipy.special import boxcox, fdtr, inv_boxcox, ndtri
 
 from .smoothing import Floats
 
 _POWERS = np.linspace(0, 0.5, 7)  # 0 suits lognormal sizes, and a third gamma ones
 _MOST = 200  # degrees of freedom that the shared variance is worth
+_BORROWED = 200  # sizes of its own that the shape is worth to an item
+UNLIKE = 0.005  # how seldom a variance or a largest size lies so far to one side by chance
 _UNSEEN = 100  # the more sizes an item has had, the less a borrowed one may exceed them by
 
 
 @dataclass(frozen=True)
 class Shape:
-    """Of sizes under the Box-Cox `power`. An item's centre and variance shrink to the others'."""
+    """Of sizes under the Box-Cox `power`. Each item has its own centre, and so its own unit."""
 
     power: float
-    centre: float  # the mean log
-    between: float  # the variance of the items' log centres
     variance: float
     worth: float  # of that variance, in degrees of freedom
     residuals: Floats  # in order, and in standard deviations
+    leap: float  # how far one item in ten has its largest size beyond its next, as a ratio
 
     @classmethod
     def of(cls, samples: Sequence[Floats]) -> Shape:
@@ -34,35 +35,46 @@ class Shape:
 
     @classmethod
     def _at(cls, power: float, samples: Sequence[Floats]) -> Shape:
-        centres, each = zip(*(_centred(sizes, power) for sizes in samples), strict=True)
+        each = [_centred(sizes, power)[1] for sizes in samples]
         squares, free = np.array([(x @ x, len(x) - 1) for x in each]).T
         variance = squares.sum() / free.sum()
         unlike = np.average((squares / free / variance - 1) ** 2 - 2 / free, weights=free)
         worth = 2 + 2 / max(unlike, 2 / _MOST)
         own = (squares + worth * variance) / (free + worth) * free / (free + 1)
         residuals = np.sort(np.concatenate([x / v**0.5 for x, v in zip(each, own, strict=True)]))
-        # However alike the items seem, the others count for no more than one's own sizes.
-        noise = variance / (free + 1)
-        between = max(np.var(centres, ddof=1) - noise.mean(), np.median(noise))
-        return cls(power, np.mean(centres), between, variance, worth, residuals / residuals.std())
+        leap = float(np.quantile([sizes[-1] / sizes[-2] for sizes in samples], 0.9))
+        return cls(power, variance, worth, residuals / residuals.std(), leap)
+
+    def share(self, own: Floats) -> float:
+        """The chance that sizes to come take this shape. It is slight if an item's `own` do not."""
+        x, sd = self._standard(own)
+        lower = fdtr(len(own) - 1, self.worth, x.var(ddof=1) / self.variance)
+        bounded = (np.searchsorted(self.residuals, x[-1] / sd) / len(self.residuals)) ** len(own)
+        fit = min(lower, 1 - lower, bounded)
+        return float(_BORROWED / (_BORROWED + len(own)) * fit**2 / (fit**2 + UNLIKE**2))
 
     def sizes(self, own: Floats, ranks: Floats, doubt: Floats) -> Floats:
         """At uniform `ranks`, for an item whose centre is `doubt` standard errors off its `own`."""
-        (centre, x), count = _centred(own, self.power), len(self.residuals)
-        sd = np.sqrt((x @ x + self.worth * self.variance) / (len(x) - 1 + self.worth))
-        trust = self.between / (self.between + sd**2 / len(x))
-        centres = (
-            self.centre + trust * (centre - self.centre) + doubt * sd * (trust / len(x)) ** 0.5
+        (x, sd), centre, count = (
+            self._standard(own),
+            _centred(own, self.power)[0],
+            len(self.residuals),
         )
+        centres = centre * np.exp(doubt * sd / len(x) ** 0.5)
         z = self.residuals[(ranks * count).astype(int).clip(max=count - 1)]
         z += (ndtri(ranks.clip(max=1 - 1e-9)) - ndtri(1 - 0.5 / count)).clip(0)  # a normal tail
         # Sizes that vary more than most are of two kinds, as with promotions: no longer a tail.
         spread = sd * z - max(sd - self.variance**0.5, 0) * (z - 1).clip(0)
         ratios = inv_boxcox(spread.clip(-0.99 / max(self.power, 1e-3)), self.power)
-        return np.asarray((np.exp(centres) * ratios).clip(max=own[-1] * (2 + _UNSEEN / len(own))))
+        highest = own[-1] * max(2 + _UNSEEN / len(own), self.leap)
+        return np.asarray((centres * ratios).clip(max=highest))
+
+    def _standard(self, own: Floats) -> tuple[Floats, float]:
+        x = _centred(own, self.power)[1]
+        return x, float(np.sqrt((x @ x + self.worth * self.variance) / (len(x) - 1 + self.worth)))
 
 
 def _centred(sizes: Floats, power: float) -> tuple[float, Floats]:
-    """The log of the power mean, and the transformed ratios to that mean."""
+    """The power mean, and the transformed ratios to it."""
     centre = sizes[-1] * inv_boxcox(boxcox(sizes / sizes[-1], power).mean(), power)
-    return float(np.log(centre)), boxcox(sizes / centre, power)
+    return float(centre), boxcox(sizes / centre, power)

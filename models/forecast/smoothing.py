@@ -24,6 +24,7 @@ _PRIOR_ITEMS = 5  # how many items that belief is worth
 _FEWEST = 6  # periods that can show a change
 _WIDEST = 0.5  # of the level: its sd far ahead, or a few wild paths would hold most of the demand
 _ALIKE, _CLEAR = 10, 2  # items, and standard errors, that show levels to come back
+_LASTING = 0.7  # of an item's changes, on average
 _HAZARDS = np.linspace(0, 0.5, 51)
 QUIETEST = 0.1  # of the mean: no fitted level counts as lower
 
@@ -41,14 +42,16 @@ class Level:
     lag: Floats  # periods of the slope that `last` is behind
     span: Floats  # by item: the periods on record
     fitted: Floats  # by item and period, from all the other periods
-    reverting: float  # the chance, each period, that a wandering level goes back to a past one
+    reverting: Floats  # by item: the chance, each period, of going back to a past level
 
     def mean(self, periods: int) -> Floats:
         """By item and coming period."""
         slope = self.slope[..., None]
         now = (self.last + self.lag * self.slope)[..., None]
         going_on = (now + slope * _damped(self.span[:, None], periods)).clip(0)
-        stays = (1 - self.reverting * (_WANDER[:, None, None] > 0)) ** np.arange(1, periods + 1)
+        stays = (1 - self.reverting * (_WANDER[:, None] > 0))[..., None] ** np.arange(
+            1, periods + 1
+        )
         return np.asarray((self.chance[..., None] * (1 + stays * (going_on - 1))).sum(axis=0))
 
     def paths(self, item: int, count: int, periods: int, random: np.random.Generator) -> Floats:
@@ -62,11 +65,11 @@ class Level:
         steps = np.expm1(np.diff(spread, prepend=0)) + 1e-12
         trend = (level + slope * _damped(self.span[item], periods)).clip(0)
         found = np.asarray(trend * random.gamma(1 / steps, steps).cumprod(axis=1))
-        if not self.reverting:
+        if not (reverting := self.reverting[item]):
             return found
         # From its first jump on, a path is a stationary bootstrap of the past levels.
         past = self.fitted[item, -int(self.span[item]) :].clip(QUIETEST)
-        jumps = (random.random(found.shape) < self.reverting * (_WANDER[which[0]] > 0)).cumsum(1)
+        jumps = (random.random(found.shape) < reverting * (_WANDER[which[0]] > 0)).cumsum(1)
         starts = np.take_along_axis(random.integers(len(past), size=(count, periods + 1)), jumps, 1)
         return np.where(jumps > 0, past[(starts + np.arange(periods)) % len(past)], found)
 
@@ -93,7 +96,8 @@ def smoothed(demand: Floats, weights: Floats) -> Level:
     noise = np.minimum(noise, 4 * root_noise)  # alike, but for an order that dwarfs the others
     best = chance.argmax(axis=0), np.arange(len(demand))
     trend, wander = slope[best][:, None] * time, _WANDER[best[0]]
-    moves = (wander > 0) & (chance[0] < 1)
+    moves, reverting = (wander > 0) & (chance[0] < 1), np.zeros(len(demand))
+    reverting[moves] = _reverting(ratios[moves], weights[moves], wander[moves])
     return Level(
         chance,
         last[1],
@@ -104,7 +108,7 @@ def smoothed(demand: Floats, weights: Floats) -> Level:
         -last[0],
         span,
         trend + _from_the_others(ratios - trend, weights, wander),
-        _reverting(ratios[moves], weights[moves], wander[moves]),
+        reverting,
     )
 
 
@@ -144,22 +148,27 @@ def _from_before(values: Floats, weights: Floats, wander: Floats | float) -> tup
     return levels, precisions
 
 
-def _reverting(ratios: Floats, weights: Floats, wander: Floats) -> float:
-    """From how much of a level's distance from the mean so far lasted through the next periods."""
+def _reverting(ratios: Floats, weights: Floats, wander: Floats) -> Floats | float:
+    """From how much of a level's distance from the mean so far lasted through the next periods.
+
+    The items together must show it, and one whose own changes have lasted is left as it is.
+    """
     if len(ratios) < _ALIKE:
         return 0
     roots, ahead = np.sqrt(ratios), max(ratios.shape[1] // 6, 2)
     level, mean = (_from_before(roots, weights, speed)[0] for speed in (wander, 0))
     sums, seen = (
-        sliding_window_view(x, ahead, axis=1).sum(axis=2) for x in (roots * weights, weights)
+        sliding_window_view(np.pad(x, ((0, 0), (0, ahead - 1))), ahead, axis=1).sum(axis=2)
+        for x in (roots * weights, weights)
     )
-    away, later = (level - mean)[:, : 1 - ahead], sums / seen.clip(1e-300) - mean[:, : 1 - ahead]
-    products, squares = (away * later * (seen > 0)).sum(axis=1), (away**2 * (seen > 0)).sum(axis=1)
+    away = level - mean
+    products, squares = (away * (sums - mean * seen)).sum(axis=1), (away**2 * seen).sum(axis=1)
     lasted = products.sum() / squares.sum().clip(1e-300)
     if (1 - lasted) * squares.sum() <= _CLEAR * np.linalg.norm(products - lasted * squares):
         return 0
+    own = products / squares.clip(1e-300)
     lasting = ((1 - _HAZARDS[:, None]) ** np.arange(ahead)).mean(axis=1)
-    return float(np.interp(lasted, lasting[::-1], _HAZARDS[::-1]))
+    return np.where(own < _LASTING, np.interp(own.clip(lasted), lasting[::-1], _HAZARDS[::-1]), 0)
 
 
 def _posterior(fit: Floats, can_tell: NDArray[np.bool_]) -> Floats:

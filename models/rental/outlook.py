@@ -2,6 +2,7 @@
 
 A week is drawn whole, so its orders keep their weekdays, depots, sizes and durations. It comes from
 about the same time of year if the product has a season, and is thinned or added to for a trend.
+A product's orders at a depot that has opened or closed are forecast apart from the others.
 """
 
 from __future__ import annotations
@@ -11,8 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
-from scipy.special import gammaincinv, stdtrit
+from numpy.typing import ArrayLike, NDArray
+from scipy.special import betaln, gammaincinv, stdtrit
 
 from .blocking import Counts, Floats
 from .model import DAYS_A_YEAR, SEASONS
@@ -21,8 +22,9 @@ SEASONAL_DAYS = 329  # a shorter history does not show the seasons
 _YEAR, _KEPT = 365.25, 3 * 364  # days
 _MOST_COPIES = 60
 _BANDWIDTHS = (np.inf, 8, 4, 2, 1)  # weeks
-_BETTER = 4  # weeks' worth of squared error that a bandwidth must save
+_BETTER = 8  # weeks' worth of squared error that a bandwidth must save
 _FALSE_TREND = 0.003  # the chance that steady demand is given a rise, or a fall
+_STEP = 4.5  # standard errors, since every week is tried
 _UNLIKELY = 1e-3  # a silence that is no chance
 
 
@@ -30,7 +32,7 @@ class Pattern(NamedTuple):
     """What a product's weeks show. `growth` is a share of its mean demand, for each week."""
 
     first: int
-    state: str  # "", "new", "ended" or "out of season"
+    state: str  # "", "new", "stepped", "ended" or "out of season"
     growth: float = 0
     growth_error: float = np.inf
 
@@ -40,7 +42,8 @@ class Outlook:
     """`rentals` have gained the rate at which each is expected to recur in each of `SEASONS`.
 
     `drawn` has some `copies` of the coming `days`: the place of a "rental", its "copy", "day"
-    and "items". Those before day 0 only put items on hire. `products` has what each past shows.
+    and "items". Those before day 0 only put items on hire. `products` has what each past shows,
+    and `depots` the state of a product at each depot that is forecast apart.
     """
 
     rentals: pd.DataFrame
@@ -48,6 +51,7 @@ class Outlook:
     copies: int
     days: int
     products: pd.DataFrame
+    depots: pd.Series[str]
 
     @classmethod
     def of(cls, rentals: pd.DataFrame, origin: int, orders: int, seed: int) -> Outlook:
@@ -56,7 +60,9 @@ class Outlook:
         count = min(origin, _KEPT) // block
         day = rentals["day"].to_numpy() - (origin - count * block)
         week = np.floor(day / block).astype(np.int64)
-        numbers, names = rentals["product"].factorize()
+        depots = rentals["depot"].where(_opened_or_closed(rentals, week, count, block), "")
+        series = pd.MultiIndex.from_arrays([rentals["product"], depots])
+        numbers = (names := series.unique()).get_indexer(series)
         # The days before the first whole week count only for a product that has no others.
         week[(week == -1) & ~np.isin(numbers, numbers[(week >= 0) & (week < count)])] = 0
         known = np.flatnonzero((week >= 0) & (week < count) & rentals["recurs"].to_numpy())
@@ -81,8 +87,9 @@ class Outlook:
         for number, (load, pattern) in enumerate(zip(loads, patterns, strict=True)):
             own = known[members.get(number, known[:0])]
             if pattern.state == "ended":
-                facts.append((pattern.state, False, 0.0, 0.0))
+                facts.append((pattern.state, False, 0.0, 0.0, 0))
                 continue
+            own = own[week[own] >= pattern.first]
             warm_up = min(int(np.ceil(np.quantile(durations[own], 0.99) / block)), 2 * ahead)
             weeks = _Weeks(load[pattern.first :], pattern, year, np.arange(-warm_up, ahead))
             past = week[own] - pattern.first
@@ -91,15 +98,52 @@ class Outlook:
             items = _resized(sizes[own], place, copy, copies, random)
             drawn.append((own[place], copy, to * block + day[own[place]] % block, items))
             falling = pattern.growth * year if weeks.growth != pattern.growth else 0.0
-            facts.append((pattern.state, weeks.has_season, weeks.growth * year, falling))
+            days = (count - pattern.first) * block
+            facts.append((pattern.state, weeks.has_season, weeks.growth * year, falling, days))
         parts = map(np.concatenate, zip(*drawn, strict=True)) if drawn else [known[:0]] * 4
+        each = pd.DataFrame(
+            facts, names, ["state", "season", "growth", "fall not followed", "days"]
+        )
+        # A product goes by its busiest part that has not ended, and is new only if all of it is.
+        busiest = each.iloc[np.lexsort((-loads.sum(axis=1), each["state"] == "ended"))]
+        products = busiest.groupby(level=0, sort=False).first().loc[rentals["product"].unique()]
+        products.loc[each["state"].groupby(level=0).nunique() > 1, "state"] = ""
         return cls(
             rentals.assign(**dict(zip(SEASONS, weights.T, strict=True))),
             pd.DataFrame(dict(zip(("rental", "copy", "day", "items"), parts, strict=True))),
             copies,
             ahead * block,
-            pd.DataFrame(facts, names, ["state", "season", "growth", "fall not followed"]),
+            products,
+            each["state"][names.get_level_values(1) != ""],
         )
+
+
+def _opened_or_closed(
+    rentals: pd.DataFrame, week: Counts, count: int, block: int
+) -> NDArray[np.bool_]:
+    """Whether each rental's depot was long silent at either end, while others rented.
+
+    That is judged for all its products together, and more strictly for each one.
+    """
+    known, apart = (week >= 0) & (week < count), np.zeros(len(rentals), bool)
+    weeks = rentals[["product", "depot"]].assign(firm=0, week=week)
+    for whole in ("firm", "product") if weeks["depot"].nunique() > 1 else ():
+        busy = weeks.loc[known, [whole, "depot", "week"]].drop_duplicates()
+        busy["place"] = busy.groupby(whole)["week"].rank("dense")
+        busy["every"] = busy.groupby(whole)["place"].transform("max")
+        own = busy.groupby([whole, "depot"])
+        first, last, active = own["place"].agg(["min", "max", "size"]).to_numpy().T
+        silence = np.maximum(first - 1, own["every"].max().to_numpy() - last)
+        chance = _chance_of(silence, last + 1 - first, active)
+        silent = (silence * block >= _YEAR // 13) & (chance < _UNLIKELY * min(10 / len(first), 1))
+        apart |= pd.MultiIndex.from_frame(weeks[[whole, "depot"]]).isin(own.size().index[silent])
+    return apart
+
+
+def _chance_of(silence: ArrayLike, life: ArrayLike, active: ArrayLike) -> Floats:
+    """Of so many idle weeks in a row, when the share of busy ones is itself unsure."""
+    idle = np.subtract(life, active) + 1
+    return np.asarray(np.exp(betaln(active, idle + silence) - betaln(active, idle)))
 
 
 def _pattern(load: Floats, busy_days: int, year: float) -> Pattern:
@@ -111,9 +155,7 @@ def _pattern(load: Floats, busy_days: int, year: float) -> Pattern:
     life = last + 1 - first
 
     def is_silent(weeks: int) -> bool:
-        # The chance of so many idle weeks in a row, when the share of busy ones is itself unsure.
-        idle = life - len(active) + 1 + np.arange(weeks)
-        return weeks >= year / 13 and bool(np.prod(idle / (idle + len(active))) < _UNLIKELY)
+        return weeks >= year // 13 and bool(_chance_of(weeks, life, len(active)) < _UNLIKELY)
 
     late, stopped = is_silent(first), is_silent(count - 1 - last)
     # A week or two are too few to tell a start from chance, but their days may be enough.
@@ -126,7 +168,10 @@ def _pattern(load: Floats, busy_days: int, year: float) -> Pattern:
             return Pattern(0, "ended")
         return Pattern(first * _shows_seasons(count - first, year), "out of season")
     state = "new" if late and count - first < year else ""
-    return Pattern(first * late, state, *_trend(load[first * late :], year))
+    if step := _step(load[first * late :], year):
+        return Pattern(first * late + step, "stepped")
+    first = first * late + (late and len(active) >= 4)  # its first week is only part of one
+    return Pattern(first, state, *_trend(load[first:], year))
 
 
 def _shows_seasons(count: int, year: float) -> bool:
@@ -137,15 +182,33 @@ def _trend(load: Floats, year: float) -> tuple[float, float]:
     """The slope as a share of the mean, and its standard error, beside any yearly waves."""
     if len(load) < year / 4 or not load.any():
         return 0, np.inf
-    time = np.arange(len(load)) - (len(load) - 1) / 2
-    harmonics = (1, 2) if _shows_seasons(len(load), year) else ()
-    waves = [wave(2 * np.pi * k * time / year) for k in harmonics for wave in (np.sin, np.cos)]
-    terms = np.column_stack([time, np.ones(len(load)), *waves])
-    solver = np.linalg.pinv(terms)
+    solver = np.linalg.pinv(terms := _terms(len(load), year))
     fitted = solver @ (shares := load / load.mean())
     errors = shares - terms @ fitted
     variance = errors @ errors / (len(load) - len(fitted)) * _persistence(errors)
     return float(fitted[0]), float(np.sqrt(variance * solver[0] @ solver[0]) + 1e-9)
+
+
+def _terms(count: int, year: float) -> Floats:
+    time = np.arange(count) - (count - 1) / 2
+    harmonics = (1, 2) if _shows_seasons(count, year) else ()
+    waves = [wave(2 * np.pi * k * time / year) for k in harmonics for wave in (np.sin, np.cos)]
+    return np.column_stack([time, np.ones(count), *waves])
+
+
+def _step(load: Floats, year: float) -> int:
+    """The week of a change of level that neither a trend nor a season explains as well, or 0."""
+    if (count := len(load)) < 1.25 * year:
+        return 0
+    roots = np.sqrt(load) - np.sqrt(load).mean()
+    at = np.arange(least := round(year / 8), count - least + 1)
+    explained = roots.cumsum()[at - 1] ** 2 * count / (at * (count - at))
+    step = int(at[explained.argmax()])
+    errors = np.concatenate([part - part.mean() for part in np.split(roots, [step])])
+    smooth = roots - (terms := _terms(count, year)) @ np.linalg.lstsq(terms, roots)[0]
+    variance = errors @ errors / (count - 3) * _persistence(errors)
+    is_better = errors @ errors + 3 * variance < smooth @ smooth
+    return step if is_better and explained.max() > _STEP**2 * variance else 0
 
 
 def _persistence(errors: Floats) -> float:

@@ -20,6 +20,12 @@ from .promise import Test
 from .stocking import Fleet
 
 _NOTABLE, _WIDE = 0.02, 0.3  # of service
+_DWARFS, _MUCH = 4, 0.01  # times a product's next largest order; of all that its fleet rents
+_DEPOTS = {
+    "new": "is new for {0}, and is planned on the days since {1:%Y-%m-%d}",
+    "ended": "has had no rental of {0} since {2:%Y-%m-%d}, and is taken to have closed",
+    "out of season": "has had no rental of {0} since {2:%Y-%m-%d}, and is taken as out of season",
+}
 
 
 def is_seasonal(outlook: Outlook) -> bool:
@@ -137,9 +143,12 @@ def basis(outlook: Outlook, dates: pd.DatetimeIndex) -> Iterator[str]:
         "a season": products["season"],
         "a trend": products["growth"] != 0,
         "a recent start": products["state"] == "new",
+        "a change of level": products["state"] == "stepped",
         "an end": products["state"] == "ended",
     }
     found = [f"{kind} for {own.sum():,}" for kind, own in kinds.items() if own.any()]
+    if depots := len(outlook.depots.index.unique(1)):
+        found.append(f"a start or an end at {counted(depots, 'depot')}")
     yield (
         f"The forecast resamples the past of {counted(len(products), 'product')}, and finds"
         f" {', '.join(found) or 'steady demand'}. The simulated service is that of the past"
@@ -194,7 +203,7 @@ def exceptions(outlook: Outlook, test: Test | None, dates: pd.DatetimeIndex) -> 
     rentals = outlook.rentals.groupby("product", sort=False)
     yearly = rentals["order size"].sum() * DAYS_A_YEAR / len(dates)
     first, last = (rentals["start"].agg(end).dt.strftime("%Y-%m-%d") for end in ("min", "max"))
-    for name, state, _, growth, fall in outlook.products.itertuples():
+    for name, state, _, growth, fall, days in outlook.products.itertuples():
         if state == "ended":
             text = f"has had no rental since {last[name]}, and is given no items"
             yield Concern(name, text, yearly[name], "have ended")
@@ -204,13 +213,21 @@ def exceptions(outlook: Outlook, test: Test | None, dates: pd.DatetimeIndex) -> 
         elif state == "new":
             text = f"is new, and is planned on the days since {first[name]}"
             yield Concern(name, text, yearly[name] / 4, "are new")
+        elif state == "stepped":
+            text = (
+                f"changed its level about {dates[-days]:%Y-%m-%d}, and is planned on the days since"
+            )
+            yield Concern(name, text, yearly[name] / 4, "have changed their level")
         if fall:
             text = "has been falling, which may be its season; its stock is not lowered for that"
             yield Concern(name, text, yearly[name] * min(-fall, 1) / 4, "have been falling")
         elif abs(growth) >= 0.2:
             way = "rising" if growth > 0 else "falling"
-            text = f"is {way} by {abs(growth):.0%} of its mean a year, and is stocked for that"
+            how = "steeply" if abs(growth) > 1 else f"by {abs(growth):.0%} of its mean a year"
+            text = f"is {way} {how}, and is stocked for that"
             yield Concern(name, text, yearly[name] * min(abs(growth), 1) / 4, "have a trend")
+    yield from _depots(outlook, dates)
+    yield from _large_orders(outlook.rentals, DAYS_A_YEAR / len(dates))
     if test:
         score, asked = test.found.score, test.found.exposure.sum(axis=0)
         lost, promised = score.short.sum(axis=0), score.promised.sum(axis=0)
@@ -224,6 +241,31 @@ def exceptions(outlook: Outlook, test: Test | None, dates: pd.DatetimeIndex) -> 
             yield Concern(
                 test.products[int(n)], text, (lost - promised)[n] * scale, "did worse later"
             )
+
+
+def _large_orders(rentals: pd.DataFrame, a_year: float) -> Iterator[Concern]:
+    """What cannot be met of such an order is made up for with more of the fleet's other items."""
+    size, by_size = rentals["order size"], rentals.sort_values("order size", kind="stable")
+    before = by_size.groupby("product")["order size"].shift()
+    is_much = size > _MUCH * size.groupby(rentals["fleet"]).transform("sum")
+    is_large = is_much & (size > _DWARFS * before.reindex(size.index)) & rentals["recurs"]
+    for name, items, day in rentals.loc[is_large, ["product", "order size", "start"]].to_numpy():
+        text = (
+            f"had a single order of {items:,.0f} ({day:%Y-%m-%d}), and its whole fleet is stocked"
+            " for another; take that out if it will not recur"
+        )
+        yield Concern(name, text, items * a_year, "had a single large order")
+
+
+def _depots(outlook: Outlook, dates: pd.DatetimeIndex) -> Iterator[Concern]:
+    states = outlook.depots.rename_axis(["product", "depot"]).reset_index()
+    rentals = outlook.rentals.merge(states[states["state"].isin(_DEPOTS)], on=["product", "depot"])
+    for _, own in rentals.groupby(["depot", "state"]):
+        products, (depot, state) = own["product"].unique(), own[["depot", "state"]].iloc[0]
+        which = products[0] if len(products) == 1 else counted(len(products), "product")
+        text = _DEPOTS[state].format(which, *own["start"].agg(["min", "max"]))
+        cost = own["order size"].sum() * DAYS_A_YEAR / len(dates)
+        yield Concern(depot, text, cost, "are depots that opened or closed")
 
 
 def timelines(

@@ -34,7 +34,8 @@ class Plant(Study):
         period, lead_time, self._shipments = self._terms.to_numpy().T
         self.cover = period + lead_time + (self._shipments - 1) * period // self._shipments
         self.cycle = period
-        self._holding = components[["unit holding cost"]].to_numpy(float)
+        self.holding = components["unit holding cost"].to_numpy(float)
+        self.has_own_terms = len(components[["unit rush cost", "target"]].drop_duplicates()) > 1
         self._rushing = components[["unit rush cost"]].to_numpy(float) * year
         self._most = components[["target"]].fillna(np.inf).to_numpy(float) / year * _SURE
         self._model = cache(_model)
@@ -81,7 +82,7 @@ class Plant(Study):
 
     def cost(self, stock: Floats, short: Floats) -> Floats:
         """A year's, by component and anything else."""
-        return np.asarray(self._holding * stock + self._rushing * short)
+        return np.asarray(np.expand_dims(self.holding, -1) * stock + self._rushing * short)
 
     def _design(self, draws: Draws, levels: Floats) -> pd.DataFrame:
         terms = self._terms.iloc[draws.rows.repeat(levels.shape[1])].reset_index(drop=True)

@@ -31,6 +31,8 @@ class Supplier(Study):
     def __init__(self, items: Sequence[dict[str, Any]], periods: int) -> None:
         self.terms = pd.DataFrame(items)
         self.horizon, self.cover = self.terms["horizon"].to_numpy(int), np.ones(len(items), int)
+        self.holding = self.terms["holding cost"].to_numpy(float)
+        self.has_own_terms = len(self.terms[["target", "chance", "penalty"]].drop_duplicates()) > 1
         testable = self.horizon[self.horizon <= periods / 2]
         self.review = int(testable.max() if len(testable) else self.horizon.min())
         self.least_ahead = int(self.horizon.max())

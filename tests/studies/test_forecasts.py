@@ -9,7 +9,7 @@ from scipy.special import ndtr
 
 import sdflow as sd
 from sdflow.models.forecast import forecast
-from sdflow.models.held_out import MARGINS, HeldOut, Replay, rolling_origins
+from sdflow.models.held_out import MARGINS, HeldOut, Replay, corrected, rolling_origins
 
 RUSH = {"review period": 5, "lead time": 2, "unit holding cost": 1, "unit rush cost": 50}
 
@@ -270,3 +270,70 @@ def test_a_wide_interval_names_the_window_that_made_it_so():
     demand = np.random.default_rng(13).poisson(10 + 40 * (abs(day - 70) < 4)[:, None], (120, 5))
     said = " ".join(sd.plan("automotive", rows(demand, **{"lead time": 7})).summary)
     assert "wide because the 20 days from 2025-03-07 gave" in said
+
+
+def test_an_item_borrows_nothing_from_others_that_are_unlike_it():
+    random = np.random.default_rng(14)
+    boxes = np.tile([0] * 9 + [12] + [0] * 9 + [24], 9)
+    wild = np.ceil((random.random((30, 180)) < 0.3) * random.lognormal(3, 1.5, (30, 180)))
+    alone, beside = (
+        forecast(np.vstack([boxes, *others]).astype(float)).paths(0, 500, 100, random)
+        for others in ([], wild)
+    )
+    assert [alone.mean(), beside.mean()] == pytest.approx([1.8, 1.8], rel=0.15)
+    assert beside.std() < 1.25 * alone.std()
+
+
+def test_other_items_promotions_do_not_undo_a_lasting_change():
+    week, random = np.arange(60), np.random.default_rng(15)
+    passing = 100 + 200 * np.repeat(random.random((40, 20)) < 0.15, 3, axis=1)
+    rates = np.vstack([np.where(week < 30, 300, 30), passing])
+    expected = forecast(random.poisson(rates).astype(float))
+    assert 15 < expected.paths(0, 500, 20, random).mean() < 45  # its own mean is 165
+
+
+def test_a_season_with_silent_months_is_forecast_at_its_height():
+    day, random = np.arange(3 * 365), np.random.default_rng(16)
+    rates = np.vstack([8.0 * (abs(day % 365 - 180) < 60), np.full((5, len(day)), 5)])
+    paths = forecast(random.poisson(rates).astype(float), 365.25, day % 7).paths(
+        0, 200, 365, random
+    )
+    assert paths[:, 140:220].mean() == pytest.approx(8, rel=0.1)
+    assert paths[:, 140:220].std() < 1.3 * 8**0.5 and paths[:, :100].mean() < 0.2
+
+
+@pytest.mark.slow
+def test_a_shutdown_is_neither_a_fall_in_demand_nor_a_pause():
+    day = np.arange(200)
+    demand = np.random.default_rng(17).poisson(5, (200, 6)) * (abs(day - 177) > 16)[:, None]
+    demand[60:, 5] = 0
+    sheet = rows(demand, **{"lead time": 14})
+    table = sd.plan("automotive", sheet[sheet["quantity"] > 0]).table.set_index("part").sort_index()
+    assert table["planned_on"].tolist() == ["steady"] * 5 + ["ended"]
+    assert table["demand"][:5].mean() == pytest.approx(5, rel=0.04)
+
+
+def test_one_vast_order_sets_no_margin_for_the_others():
+    ones = np.ones((20, len(MARGINS)))
+    promised, usual = corrected(0.05 * ones, MARGINS), np.full(20, 100.0)
+    calm = Replay(promised, 0.05 * ones, usual, ones)
+    vast = Replay(promised, np.vstack([ones[0], 0.05 * ones[1:]]), np.r_[1e5, usual[1:]], ones)
+    assert HeldOut([calm, calm, vast, calm]).margin == 1
+
+
+def test_a_stray_piece_undoes_neither_an_end_nor_a_start():
+    day = np.arange(365)
+    demand = np.random.default_rng(18).poisson(20, (2, 365)) * [day < 150, day >= 325]
+    expected = forecast(demand + 1.0 * np.array([day == 260, day == 10]), 365.25, day % 7)
+    assert expected.ended.tolist() == [True, False] and expected.start.tolist() == [0, 325]
+
+
+@pytest.mark.slow
+def test_the_usual_rule_is_compared_by_cost_where_pieces_cost_differently():
+    sheet = rows(np.random.default_rng(19).poisson(10, (120, 10)), "B", **RUSH)
+    sheet["unit holding cost"] = np.where(sheet["item"] < "5", 0.02, 60)
+    said = re.search(
+        r"holding cost of ([\d,]+); .* had ([\d,]+)", " ".join(sd.plan("rush", sheet).summary)
+    )
+    theirs, ours = (float(figure.replace(",", "")) for figure in said.groups())
+    assert 5 * 60 * 20 < ours < theirs  # a dear one holds at least two days' demand

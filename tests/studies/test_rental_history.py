@@ -135,3 +135,23 @@ def test_the_promise_holds_on_the_days_that_follow():
 def test_a_short_history_says_that_its_plan_is_untested():
     plan = sd.plan("rental", rentals({"a": np.ones(20)}, np.random.default_rng(3)))
     assert "untested" in plan.summary[0] and "held out" not in plan.tables
+
+
+def test_the_forecast_follows_a_depot_that_moves_and_a_level_that_steps():
+    day, random = np.arange(728), np.random.default_rng(4)
+    depots = {"old": 2.0 * (day < 650), "new": 3.0 * (day >= 650), "main": 1 + 0 * day}
+    parts = [rentals({"lift": rate}, random).assign(depot=name) for name, rate in depots.items()]
+    parts.append(rentals({"pump": 2 + 3.0 * (day >= 600)}, random).assign(depot="main"))
+    sheet = pd.concat(parts, ignore_index=True)
+    outlook = Outlook.of(read_demand(Source(sheet)).orders, 728, 50_000, seed=0)
+    rates = outlook.rentals.groupby(["product", "depot"])["Q3"].sum()
+    true = {("lift", "main"): 1, ("lift", "new"): 3, ("lift", "old"): 0, ("pump", "main"): 5}
+    assert rates.to_dict() == pytest.approx(true, rel=0.15)
+    assert outlook.depots["lift"].to_dict() == {"old": "ended", "new": "new"}
+
+
+def test_a_single_large_order_is_named():
+    sheet = rentals({"a": np.ones(50), "b": np.ones(50)}, np.random.default_rng(5))
+    sheet.loc[20, "quantity"] = 90
+    (said,) = sd.plan("rental", sheet).exceptions.query("item == 'a'")["exception"]
+    assert f"single order of 90 ({sheet['start'][20]:%Y-%m-%d})" in said

@@ -10,6 +10,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import cached_property
+from inspect import signature
 from xml.etree import ElementTree
 
 from python_calamine import CalamineWorkbook, PasswordError, SheetTypeEnum, SheetVisibleEnum
@@ -25,6 +26,9 @@ Names = dict[tuple[str, str], str]
 
 _FILLED_CELL = re.compile(rb"""<(?:\w+:)?c\s[^<>]*?\br=["']([A-Z]+)(\d{1,9})["'][^<>]*(?<!/)>""")
 _CHUNK = 1 << 22
+# Newer calamines warn unless they are told whether to find merged ranges, which are not used.
+_ASKS = "load_merged_cells" in signature(CalamineWorkbook.get_sheet_by_name).parameters
+_UNMERGED = {"load_merged_cells": False} if _ASKS else {}
 
 
 class ExcelFile:
@@ -47,7 +51,7 @@ class ExcelFile:
         with self._explained():
             # Calamine sets memory aside for the whole rectangle, so it is measured first.
             self._check_size(name, *self._extent(name))
-            sheet = self._book.get_sheet_by_name(name)
+            sheet = self._book.get_sheet_by_name(name, **_UNMERGED)
             bottom, right = sheet.end or (0, 0)
             self._check_size(name, bottom + 1, right + 1)
             return Sheet(self._file, name, sheet.to_python(skip_empty_area=False))
