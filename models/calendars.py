@@ -28,6 +28,7 @@ LENGTHS = DAYS_IN | {period: months * YEAR / 12 for period, months in _MONTHS_IN
 _WEEKDAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
 _WEEKEND = np.arange(7) >= calendar.SATURDAY
 _REGULAR = 0.8  # of the gaps between dates; a holiday moves the odd report
+_OVER = 28  # days without an order at the end: demand has stopped, and is not on holiday
 _RUN = 6  # totals in a row, which chance would not give
 
 
@@ -182,6 +183,8 @@ def open_days(days: pd.DatetimeIndex, lines: Floats, listed: Flags, told: Any) -
         weekly = _closed_weekdays(weekday, lines.sum(axis=0), listed)
         holiday = np.zeros(len(days), bool)
         holiday[~weekly[weekday]] = unaccountably_empty(lines[:, ~weekly[weekday]])
+        if (silence := int((lines.sum(axis=0)[::-1] > 0).argmax())) >= _OVER:
+            holiday[-silence:] = False
     else:
         weekly, dates = _closed_as_told(told)
         holiday = days.isin(dates) & ~weekly[weekday]
@@ -222,6 +225,13 @@ def unaccountably_empty(lines: Floats) -> Flags:
     nearby = np.asarray(np.fmin(before.reindex(every).ffill(), after.reindex(every).bfill()))
     # Halved, since orders come in clusters.
     return np.asarray(~active & ((nearby - 1) * max(by_items, 1) / 2 > np.log(2 * len(count))))
+
+
+def brief(empty: Flags, edges: pd.DatetimeIndex) -> Flags:
+    """The `empty` periods whose run lasts a month at most, and was followed by demand."""
+    run = np.cumsum(~empty)
+    days = np.bincount(run, empty * gaps_between(edges))[run]
+    return np.asarray(empty & (days <= 35) & (run < run[-1]))
 
 
 def _closed_as_told(told: Any) -> tuple[Flags, list[Any]]:

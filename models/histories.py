@@ -46,6 +46,8 @@ class History:
         The periods of each item's first and last row.
     notes : tuple of str
         How the sheet was read, for the plan's summary.
+    holidays : array
+        The periods that are usually worked but were not, and so tell nothing of demand.
     """
 
     items: pd.DataFrame
@@ -58,13 +60,8 @@ class History:
     first: Counts
     last: Counts
     notes: tuple[str, ...]
+    holidays: Flags
     spread_from: Counts | None = None  # by day: which longer period's total it is a share of
-
-    @property
-    def holidays(self) -> Flags:
-        """The closed days of weekdays that are otherwise worked."""
-        weekday = self.dates.day_of_week
-        return np.asarray(weekday.isin(weekday[self.open]) & ~self.open)
 
     def before(self, period: int) -> History:
         """What was known when that period began. An item still to come has `first` beyond it."""
@@ -96,7 +93,9 @@ class History:
         edges = np.append(days.searchsorted(self.dates), len(days))
         lengths, random = np.diff(edges), np.random.default_rng(seed)
         whole = (self.demand == self.demand.round()).all(axis=1)
-        shape = _daily_shape(self.demand, lengths, self.first, whole)
+        told = ~self.holidays
+        first = told.cumsum()[self.first] - told[self.first]
+        shape = _daily_shape(self.demand[:, told], lengths[told], first, whole)
         demand = np.zeros((len(self.items), len(days)))
         for total, start, length in zip(self.demand.T, edges, lengths, strict=False):
             weights = random.gamma(shape[:, None], size=(len(shape), length)) + 1e-300
@@ -114,6 +113,7 @@ class History:
             dates=days,
             days=np.ones(len(days)),
             open=np.ones(len(days), bool),
+            holidays=self.holidays.repeat(lengths),
             period="day",
             per_year=YEAR * (5 / 7 if working else 1),
             first=edges[self.first],
@@ -130,6 +130,7 @@ class History:
             dates=self.dates[kept],
             days=self.days[kept],
             open=self.open[kept],
+            holidays=self.holidays[kept],
             spread_from=None if self.spread_from is None else self.spread_from[kept],
             first=np.searchsorted(place, self.first),
             last=np.searchsorted(place, self.last).clip(max=len(place) - 1),
@@ -200,18 +201,21 @@ def read_history(
     shape = len(items), len(edges) - 1
     demand, on_returns = _less_returns(rows, shape, source.returns, period if are_totals else "day")
     lines = _summed(rows, rows["quantity"] > 0, shape)
-    is_open, on_closing = np.ones(shape[1], bool), ""
+    is_open, holidays, on_closing = np.ones(shape[1], bool), np.zeros(shape[1], bool), ""
     if period == "day":
         listed = np.bincount(rows["period"]) > 0
         is_open, on_closing = calendars.open_days(edges[:-1], lines, listed, source.closed)
         _move_to_open_days(demand, is_open)
+        weekday = edges[:-1].day_of_week
+        holidays = weekday.isin(weekday[is_open]) & ~is_open
     elif source.closed is not None:
         raise source.refusal(f"--closed (closed=) is for days, and these are {period}s")
     elif (empty := calendars.unaccountably_empty(lines)).any():
+        holidays = calendars.brief(empty, edges)
         on_closing = (
             f"No item has any demand in the {period} of {calendars.spans(edges[:-1], empty)}; if"
             " rows are missing there, the plan is misled."
-        )
+        ) + " An empty month or less is taken as a shutdown." * bool(holidays.any())
     own = rows.groupby("item")["period"].agg(["min", "max"]).reindex(range(len(items)))
     history = History(
         items,
@@ -224,6 +228,7 @@ def read_history(
         own["min"].fillna(0).to_numpy(np.int64),
         own["max"].fillna(0).to_numpy(np.int64),
         (),
+        holidays,
     )
     if period != "day":
         whole, on_ends = _whole_periods(history, days, are_totals, source.period is None)

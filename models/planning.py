@@ -22,6 +22,7 @@ from numpy.typing import NDArray
 
 import sdflow as sd
 from sdflow.errors import listing
+from sdflow.files import check_apart
 from sdflow.formats.tables.dates import readings
 from sdflow.formats.tables.writing import write_workbook
 from sdflow.plotting.style import titled_panels
@@ -214,6 +215,7 @@ class Plan:
     draw: Callable[[], Figure]
     exceptions: pd.DataFrame = field(default_factory=lambda: exceptions([]))
     timelines: Callable[[], Sequence[Timeline]] | None = None
+    sources: Sequence[Path] = ()  # the files that it was made from, which `save` must not replace
 
     @property
     def table(self) -> pd.DataFrame:
@@ -258,14 +260,16 @@ class Plan:
         """
         flagged = [(str(item), why) for item, why in self.exceptions.itertuples(index=False)]
         tables = {**self.tables, **({"exceptions": self.exceptions} if flagged else {})}
-        if (path := Path(path)).suffix.lower() == ".xlsx":
+        check_apart([path := Path(path)], self.sources)
+        if path.suffix.lower() == ".xlsx":
             summary = {"Summary": [("", sentence) for sentence in self.summary]}
             summary |= {"Exceptions": flagged} if flagged else {}
             write_workbook(tables, path, summary, _number_formats)
             return {}
-        sd.write_table(self.table, path)
         further = [] if str(path) == "-" else list(tables)[1:]
         beside = {name: path.with_stem(f"{path.stem}_{name.replace(' ', '_')}") for name in further}
+        check_apart(beside.values(), self.sources)
+        sd.write_table(self.table, path)
         for name, file in beside.items():
             sd.write_table(tables[name], file)
         return beside

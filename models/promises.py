@@ -152,9 +152,12 @@ class Promise:
         for item in np.flatnonzero(expected.silences.quiet & ~expected.ended):
             silence = self._periods(expected.silent_for[item])
             others = counted(expected.silences.came_back, self.noun)
+            if not (level := planner.chosen.level[item, 0]):
+                text = f"has had no demand for {silence}, and needs no stock"
+                yield Concern(self.names[item], text, 0, "silent of late, and given no stock")
+                continue
             text = f"has had no demand for {silence}, and is still stocked"
             if expected.silences.paused[item]:
-                level = planner.chosen.level[item, 0]
                 text += f" to {level:,.6g}, as {others} came back from long silences"
             text += "; check if it has ended"
             yield Concern(self.names[item], text, held[item], "silent of late, and still stocked")

@@ -27,6 +27,7 @@ ByPool = Callable[[int], sd.Model]  # a study's model for a pool of some size
 _POOLS = 2 ** np.array([14, 16, 17, 19])  # periods of demand that one sweep may draw on
 _PATHS, _BATCHES = 32, 8  # the fewest paths of an item; the groups of them that give an error
 _LEVELS, _BETWEEN = 16, 24  # simulated for each item; interpolated between two of those
+_ROUNDS, _NEAR = 4, 1.2  # of finer grids; a shortage over the interpolated one that needs none
 _LOW = np.array([0, 0.5, 0.8, 0.92])  # times a low demand over the time to cover
 _MONTH, _MOST_SEASONAL = 28, 0.25  # the shortest outlook, in days; a share of the items
 
@@ -335,7 +336,7 @@ class Planner:
         return self.study.tried(draws, np.tile(levels, self.study.policies), policies)
 
     def _searched(self) -> Options:
-        """The grid, and then a finer one around its best level."""
+        """The grid, and then finer ones around its best level, until that does as it seemed to."""
         study, grain = self.study, self.study.grain(self.forecast)
         draws = self._drawn(self.forecast, self.ahead, 0, 1)
         grid = self._on_grid(self.forecast, draws)
@@ -343,10 +344,24 @@ class Planner:
         best = options.at(study.choose(options.corrected(self.margin))).level
         reach = np.maximum(grid.level[:, -1:] - grid.level[:, -2:-1], 4 * grain[:, None])
         near = np.round((best + reach * np.linspace(-1, 1, 9)).clip(0) / grain[:, None])
-        finer = self._under_each_policy(draws, near * grain[:, None])
-        level, policy, stock, short = map(np.hstack, zip(grid.arrays, finer.arrays, strict=True))
-        both = Options(level, policy, stock, short, grid.demand)
-        return _interpolated(both.at(np.lexsort((both.level, both.policy))), study, draws, grain)
+        near *= grain[:, None]
+        for _ in range(_ROUNDS):
+            finer = self._under_each_policy(draws, near)
+            level, policy, stock, short = map(
+                np.hstack, zip(grid.arrays, finer.arrays, strict=True)
+            )
+            grid = Options(level, policy, stock, short, grid.demand)
+            grid = grid.at(np.lexsort((level, policy)))
+            options = _interpolated(grid, study, draws, grain)
+            chosen = options.at(study.choose(options.corrected(self.margin)))
+            # With orders of one size, shortages fall in a step, which interpolation smooths over.
+            real = study.tried(draws, chosen.level, chosen.policy)
+            if (real.short <= _NEAR * chosen.short + 1e-3).all():
+                break
+            above = np.where(level > chosen.level, level, np.inf).min(axis=1, keepdims=True)
+            rise = np.nan_to_num(above - chosen.level, posinf=0) * np.linspace(0, 0.8, 5)
+            near = chosen.level + np.ceil(rise / grain[:, None]) * grain[:, None]
+        return options
 
 
 def _range(paths: NDArray[np.floating[Any]], cover: int) -> tuple[float, float]:

@@ -1,13 +1,14 @@
-"""Writing a file so that it is there whole or not at all."""
+"""Writing a file so that it is there whole or not at all, and replaces no input."""
 
 from __future__ import annotations
 
 import errno
 import io
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
+from itertools import product
 from pathlib import Path
 
 from sdflow.errors import Error, Location, Problem
@@ -129,3 +130,12 @@ def _explained(path: PathLike) -> Iterator[None]:
         cause = "its folder does not exist" if missing else error.strerror or str(error)
         cause = IN_USE if is_in_use(path, error, os.W_OK) else cause
         raise Error(Problem(f"cannot be written: {cause}", Location(str(path)))) from error
+
+
+def check_apart(outputs: Iterable[PathLike | None], inputs: Iterable[PathLike | None]) -> None:
+    """Refuse to write over a file that the same work reads."""
+    for output, source in product(filter(None, outputs), filter(None, inputs)):
+        with suppress(OSError):  # one of them does not exist
+            if Path(output).is_file() and Path(output).samefile(source):
+                message = "this file is to be read, and would be lost; give the output another name"
+                raise Error(Problem(message, Location(str(output))))

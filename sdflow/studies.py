@@ -7,6 +7,8 @@ import math
 from dataclasses import replace
 from importlib import import_module
 from numbers import Real
+from os import PathLike
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from sdflow.arguments import whole_number
@@ -82,7 +84,10 @@ def plan(
     told = {"period": period, "returns": returns, "closed": closed}
     if unused := [option for option in told if told[option] is not None and not source.is_dated]:
         raise Error(f"--{unused[0]} ({unused[0]}=) applies only to a history of dated demand")
-    return found
+    read = (as_data(each).source for each in (given, options.get("stock")) if each is not None)
+    return replace(
+        found, sources=[Path(x).absolute() for x in read if isinstance(x, str | PathLike)]
+    )
 
 
 def reproduce(study: str, *, seed: int = 0, full: bool = False) -> Reproduction:

@@ -17,7 +17,7 @@ _ENDED, _NEW = 0.001, 0.005  # how seldom a steady item has so long a silence at
 _FALSELY = 0.005  # the share of ended items that may only be unlucky
 _SMALL, _REGULAR = 0.25, 10  # of an item's usual sale; the sales that show it
 _FEWEST = 2  # items that came back, before any other is expected to
-_LONGER = 1.5  # times the longest silence that an item came back from
+_LONGER = 3  # times the longest silence that an item came back from
 _LIKELY = 0.1  # the least chance of coming back that keeps an item stocked
 
 

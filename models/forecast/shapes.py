@@ -30,8 +30,11 @@ class Shape:
     @classmethod
     def of(cls, samples: Sequence[Floats]) -> Shape:
         """At the power that makes the sizes most nearly symmetric. Each sample is in order."""
-        shapes = (cls._at(power, samples) for power in _POWERS)
-        return min(shapes, key=lambda shape: abs((shape.residuals**3).mean()))
+        # Sizes from 1 up are taken as rounded up, or their many ones would pass for skewness.
+        random = np.random.default_rng(0).random
+        smooth = [x - random(len(x)) * x[0] * (abs(x[0] - 1) < 0.1) for x in samples]
+        power = min(_POWERS, key=lambda each: abs((cls._at(each, smooth).residuals ** 3).mean()))
+        return cls._at(power, samples)
 
     @classmethod
     def _at(cls, power: float, samples: Sequence[Floats]) -> Shape:

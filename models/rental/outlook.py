@@ -25,7 +25,7 @@ _BANDWIDTHS = (np.inf, 8, 4, 2, 1)  # weeks
 _BETTER = 8  # weeks' worth of squared error that a bandwidth must save
 _FALSE_TREND = 0.003  # the chance that steady demand is given a rise, or a fall
 _STEP = 4.5  # standard errors, since every week is tried
-_UNLIKELY = 1e-3  # a silence that is no chance
+_FEWEST = 10  # busy weeks that can show a trend
 
 
 class Pattern(NamedTuple):
@@ -75,7 +75,10 @@ class Outlook:
         year = _YEAR / block
         busy = np.unique(numbers[known] * (_KEPT + 7) + day[known].astype(int).clip(0))
         busy_days = np.bincount(busy // (_KEPT + 7), minlength=len(names))
-        own_patterns = [_pattern(*each, year) for each in zip(loads, busy_days, strict=True)]
+        unlikely = _unlikely(len(names))
+        own_patterns = [
+            _pattern(*each, year, unlikely) for each in zip(loads, busy_days, strict=True)
+        ]
         patterns = _with_common_trend(own_patterns, loads, year)
 
         a_week = max(len(known) / count, 1)
@@ -135,9 +138,14 @@ def _opened_or_closed(
         first, last, active = own["place"].agg(["min", "max", "size"]).to_numpy().T
         silence = np.maximum(first - 1, own["every"].max().to_numpy() - last)
         chance = _chance_of(silence, last + 1 - first, active)
-        silent = (silence * block >= _YEAR // 13) & (chance < _UNLIKELY * min(10 / len(first), 1))
+        silent = (silence * block >= _YEAR // 13) & (chance < _unlikely(len(first)))
         apart |= pd.MultiIndex.from_frame(weeks[[whole, "depot"]]).isin(own.size().index[silent])
     return apart
+
+
+def _unlikely(among: int) -> float:
+    """The chance of a silence that is no chance. Among many products, some are silent by luck."""
+    return min(0.01 / max(among, 1), 0.001)
 
 
 def _chance_of(silence: ArrayLike, life: ArrayLike, active: ArrayLike) -> Floats:
@@ -146,7 +154,7 @@ def _chance_of(silence: ArrayLike, life: ArrayLike, active: ArrayLike) -> Floats
     return np.asarray(np.exp(betaln(active, idle + silence) - betaln(active, idle)))
 
 
-def _pattern(load: Floats, busy_days: int, year: float) -> Pattern:
+def _pattern(load: Floats, busy_days: int, year: float, unlikely: float) -> Pattern:
     count, active = len(load), np.flatnonzero(load)
     # Section 6.3: a product that nobody has asked for in the last year is not stocked.
     if not len(active) or count - 1 - active[-1] >= year * DAYS_A_YEAR / _YEAR:
@@ -155,7 +163,7 @@ def _pattern(load: Floats, busy_days: int, year: float) -> Pattern:
     life = last + 1 - first
 
     def is_silent(weeks: int) -> bool:
-        return weeks >= year // 13 and bool(_chance_of(weeks, life, len(active)) < _UNLIKELY)
+        return weeks >= year // 13 and bool(_chance_of(weeks, life, len(active)) < unlikely)
 
     late, stopped = is_silent(first), is_silent(count - 1 - last)
     # A week or two are too few to tell a start from chance, but their days may be enough.
@@ -180,7 +188,7 @@ def _shows_seasons(count: int, year: float) -> bool:
 
 def _trend(load: Floats, year: float) -> tuple[float, float]:
     """The slope as a share of the mean, and its standard error, beside any yearly waves."""
-    if len(load) < year / 4 or not load.any():
+    if len(load) < year / 4 or np.count_nonzero(load) < _FEWEST:
         return 0, np.inf
     solver = np.linalg.pinv(terms := _terms(len(load), year))
     fitted = solver @ (shares := load / load.mean())

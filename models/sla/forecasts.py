@@ -26,7 +26,7 @@ _RUNS = 200_000  # in one sweep
 class Supplier(Study):
     """A shortage is a missed review. The policies are those of CHOICES."""
 
-    policies, effort = len(CHOICES), (400_000, 1500, 6500)
+    policies, effort = len(CHOICES), (800_000, 1500, 6500)
 
     def __init__(self, items: Sequence[dict[str, Any]], periods: int) -> None:
         self.terms = pd.DataFrame(items)

@@ -9,8 +9,9 @@ import typer
 
 from sdflow.batch.results.files import is_run
 from sdflow.cli import options
-from sdflow.cli.output import check_apart, check_outputs
+from sdflow.cli.output import check_outputs
 from sdflow.errors import Error
+from sdflow.files import check_apart
 from sdflow.formats.tables import write_table
 from sdflow.formats.tables.writing import check_table_path
 from sdflow.plotting.style import save_figure

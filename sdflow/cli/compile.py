@@ -8,7 +8,7 @@ from typing import Annotated
 
 from sdflow import files
 from sdflow.cli import options
-from sdflow.cli.output import check_apart
+from sdflow.files import check_apart
 
 
 @options.grouped

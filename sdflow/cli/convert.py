@@ -9,7 +9,7 @@ import typer
 
 from sdflow.batch.results.files import is_run, read_run, write_run
 from sdflow.cli import options
-from sdflow.cli.output import check_apart
+from sdflow.files import check_apart
 from sdflow.formats.endings import READERS, RESULTS, WRITERS, either, ending_of
 
 

@@ -14,8 +14,9 @@ from numpy.typing import NDArray
 
 from sdflow.batch.results.files import write_run
 from sdflow.cli import options, ranges
-from sdflow.cli.output import check_apart, check_outputs, note, print_frame
+from sdflow.cli.output import check_outputs, note, print_frame
 from sdflow.errors import counted
+from sdflow.files import check_apart
 from sdflow.plotting.feedback import loop_shares
 from sdflow.plotting.style import save_figure
 from sdflow.terminal import screen_width

@@ -10,7 +10,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from sdflow.cli import options, ranges
-from sdflow.cli.output import check_apart, check_findings, save_findings
+from sdflow.cli.output import check_findings, save_findings
+from sdflow.files import check_apart
 from sdflow.formats.endings import ending_of
 from sdflow.plotting.style import save_figure
 

@@ -2,16 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
-from contextlib import suppress
-from itertools import product
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import typer
 
 from sdflow import files
-from sdflow.errors import Error, Location, Problem
 from sdflow.formats.endings import RESULTS, SCENARIOS, TABLES, checked_ending
 from sdflow.formats.scenario import write_scenario
 from sdflow.formats.tables import write_table
@@ -34,17 +31,6 @@ def check_outputs(output: Path | None, plot: Path | None = None) -> None:
         import matplotlib
 
         matplotlib.use("agg")
-
-
-def check_apart(
-    outputs: Iterable[files.PathLike | None], inputs: Iterable[files.PathLike | None]
-) -> None:
-    """Refuse to write over a file that the command reads."""
-    for output, source in product(filter(None, outputs), filter(None, inputs)):
-        with suppress(OSError):  # one of them does not exist
-            if Path(output).is_file() and Path(output).samefile(source):
-                message = "this file is to be read, and would be lost; give the output another name"
-                raise Error(Problem(message, Location(str(output))))
 
 
 def check_findings(outputs: list[Path] | None, plot: Path | None) -> None:

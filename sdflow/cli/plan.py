@@ -187,7 +187,7 @@ def for_help(arguments: Sequence[str]) -> Callable[..., None]:
 
 
 def _check_outputs(file: Path, output: str | None, plots: Sequence[Path | None]) -> None:
-    from sdflow.cli.output import check_apart
+    from sdflow.files import check_apart
     from sdflow.formats.tables import check_table_path
 
     if output:

@@ -11,7 +11,8 @@ from sdflow.batch import Results
 from sdflow.batch.results.files import write_run
 from sdflow.batch.results.table import ResultTable
 from sdflow.cli import options
-from sdflow.cli.output import check_apart, check_outputs, note, print_table
+from sdflow.cli.output import check_outputs, note, print_table
+from sdflow.files import check_apart
 from sdflow.plotting.graphs import plot_graphs
 from sdflow.plotting.results import plot as draw
 from sdflow.plotting.style import save_figure

@@ -8,8 +8,9 @@ import typer
 
 from sdflow.batch.results.files import write_run
 from sdflow.cli import options, ranges
-from sdflow.cli.output import check_apart, check_outputs, note, print_frame
+from sdflow.cli.output import check_outputs, note, print_frame
 from sdflow.errors import listing
+from sdflow.files import check_apart
 from sdflow.formats.tables import write_table
 from sdflow.plotting.results import plot as draw
 from sdflow.plotting.sensitivity import ranked

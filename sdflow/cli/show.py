@@ -12,9 +12,10 @@ import typer
 
 from sdflow.analysis.description import tree
 from sdflow.cli import options
-from sdflow.cli.output import check_apart, note, print_table
+from sdflow.cli.output import note, print_table
 from sdflow.definition import canonical, match, suggestion
 from sdflow.errors import ModelError
+from sdflow.files import check_apart
 from sdflow.model import Model
 from sdflow.terminal import screen_width
 

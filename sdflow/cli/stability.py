@@ -11,7 +11,8 @@ import typer
 from sdflow.analysis.stability.report import report, tables
 from sdflow.batch.results.files import write_run
 from sdflow.cli import options, ranges
-from sdflow.cli.output import check_apart, check_outputs
+from sdflow.cli.output import check_outputs
+from sdflow.files import check_apart
 from sdflow.formats.tables import write_table
 from sdflow.plotting.results import plot as draw
 from sdflow.plotting.style import save_figure

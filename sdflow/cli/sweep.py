@@ -14,7 +14,8 @@ from sdflow.batch.labelled import LabelledArray
 from sdflow.batch.results.files import write_run
 from sdflow.batch.results.table import ResultTable
 from sdflow.cli import options, ranges
-from sdflow.cli.output import check_apart, check_outputs, note, print_table
+from sdflow.cli.output import check_outputs, note, print_table
+from sdflow.files import check_apart
 from sdflow.model import Model
 from sdflow.plotting.results import plot as draw
 from sdflow.plotting.style import save_figure

@@ -337,3 +337,20 @@ def test_the_usual_rule_is_compared_by_cost_where_pieces_cost_differently():
     )
     theirs, ours = (float(figure.replace(",", "")) for figure in said.groups())
     assert 5 * 60 * 20 < ours < theirs  # a dear one holds at least two days' demand
+
+
+@pytest.mark.slow
+def test_a_level_is_not_just_short_of_orders_of_one_size():
+    demand = 500 * (np.random.default_rng(20).random((365, 12)) < 0.03)
+    table = sd.plan("sla", rows(demand), horizon=12, chance=0.9, penalty=0).table
+    assert table["level"].between(475, 500).all()  # three reviews in ten have an order
+
+
+@pytest.mark.slow
+def test_an_empty_month_is_a_shutdown_and_empty_months_at_the_end_are_not():
+    random = np.random.default_rng(21)
+    months = random.poisson(240, (9, 10)) * (np.arange(9) != 5)[:, None]
+    table = sd.plan("automotive", rows(months, "MS", "2025-01-01", **{"lead time": 14})).table
+    assert table["level"].between(8 * 14, 8 * 14 + 35).all()
+    days = random.poisson(20, (200, 10)) * (np.arange(200) < 140)[:, None]
+    assert not sd.plan("rush", rows(days, **RUSH)).table["order_up_to_level"].any()

@@ -50,3 +50,11 @@ def test_a_timeline_shows_each_level_and_marks_its_shortages():
     assert list(lines["short: today"].get_xdata()) == [3]
     with pytest.raises(sd.Error, match="made from none"):
         Plan({}, [], None).plot("timeline")
+
+
+def test_no_table_of_a_plan_replaces_its_sheet(tmp_path):
+    sheet, text = tmp_path / "plan_options.csv", "part,demand,lead time\nbelt,5,7\n"
+    sheet.write_text(text)
+    with pytest.raises(sd.Error, match=r"plan_options\.csv.*would be lost"):
+        sd.plan("automotive", sheet).save(tmp_path / "plan.csv")
+    assert sheet.read_text() == text and not (tmp_path / "plan.csv").exists()
