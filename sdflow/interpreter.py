@@ -94,6 +94,11 @@ def take_chores(most: int | None = None) -> list[Chore]:
     return taken
 
 
+def _at_once(work: Callable[..., Any], *arguments: Any) -> Callable[[], Any]:
+    result = work(*arguments)
+    return lambda: result
+
+
 @contextmanager
 def second_thread() -> Iterator[Callable[..., Callable[[], Any]]]:
     """For work that releases the GIL, as LLVM's does, while the caller goes on in Python.
@@ -101,8 +106,11 @@ def second_thread() -> Iterator[Callable[..., Callable[[], Any]]]:
     `start(work, *arguments)` queues a call, and gives a function that waits for its result. When
     the block ends, what has not begun is dropped, and the thread is gone.
     """
-    from concurrent.futures import ThreadPoolExecutor
-
+    try:
+        from concurrent.futures import ThreadPoolExecutor
+    except RuntimeError:  # Python is ending, and waits only for the caller's thread
+        yield _at_once
+        return
     pool = ThreadPoolExecutor(1, "sdflow helper")
 
     def start(work: Callable[..., Any], *arguments: Any) -> Callable[[], Any]:
@@ -110,8 +118,7 @@ def second_thread() -> Iterator[Callable[..., Callable[[], Any]]]:
             return pool.submit(work, *arguments).result
         except RuntimeError:  # the system allows no more threads, or Python is ending
             pool.shutdown()
-            result = work(*arguments)
-            return lambda: result
+            return _at_once(work, *arguments)
 
     with _prompt_switching:  # or each return from LLVM would wait 5 ms for the GIL
         try:

@@ -25,6 +25,7 @@ _FEWEST = 6  # periods that can show a change
 _WIDEST = 0.5  # of the level: its sd far ahead, or a few wild paths would hold most of the demand
 _ALIKE, _CLEAR = 10, 2  # items, and standard errors, that show levels to come back
 _LASTING = 0.7  # of an item's changes, on average
+_STOPPED = 3  # standard errors between a trend and its last third, or sixth
 _HAZARDS = np.linspace(0, 0.5, 51)
 QUIETEST = 0.1  # of the mean: no fitted level counts as lower
 
@@ -48,7 +49,7 @@ class Level:
         """By item and coming period."""
         slope = self.slope[..., None]
         now = (self.last + self.lag * self.slope)[..., None]
-        going_on = (now + slope * _damped(self.span[:, None], periods)).clip(0)
+        going_on = _moved(now.clip(0), slope * _damped(self.span[:, None], periods))
         stays = (1 - self.reverting * (_WANDER[:, None] > 0))[..., None] ** np.arange(
             1, periods + 1
         )
@@ -63,7 +64,7 @@ class Level:
         variance = doubt + self.step_variance[which] * np.arange(1, periods + 1)
         spread = np.log1p(variance / (variance / _WIDEST**2 + level + 1e-12))
         steps = np.expm1(np.diff(spread, prepend=0)) + 1e-12
-        trend = (level + slope * _damped(self.span[item], periods)).clip(0)
+        trend = _moved(level, slope * _damped(self.span[item], periods))
         found = np.asarray(trend * random.gamma(1 / steps, steps).cumprod(axis=1))
         if not (reverting := self.reverting[item]):
             return found
@@ -96,6 +97,8 @@ def smoothed(demand: Floats, weights: Floats) -> Level:
     noise = np.minimum(noise, 4 * root_noise)  # alike, but for an order that dwarfs the others
     best = chance.argmax(axis=0), np.arange(len(demand))
     trend, wander = slope[best][:, None] * time, _WANDER[best[0]]
+    latest = (np.where(time > -span[:, None] / part, weights, 0) for part in (3, 6))
+    going_on = np.minimum(*(_going_on(slope, ratios, each, time) for each in latest))
     moves, reverting = (wander > 0) & (chance[0] < 1), np.zeros(len(demand))
     reverting[moves] = _reverting(ratios[moves], weights[moves], wander[moves])
     return Level(
@@ -103,13 +106,24 @@ def smoothed(demand: Floats, weights: Floats) -> Level:
         last[1],
         noise * (variance - variance[0]).clip(0),
         noise * _WANDER[:, None],
-        slope,
-        np.sqrt(noise * slope_variance),
+        slope * going_on,
+        np.sqrt(noise * slope_variance) * going_on,
         -last[0],
         span,
         trend + _from_the_others(ratios - trend, weights, wander),
         reverting,
     )
+
+
+def _going_on(slope: Floats, ratios: Floats, weights: Floats, time: Floats) -> Floats:
+    """The share of each `slope` that the latest periods still show, where they clearly differ."""
+    total, free = weights.sum(axis=1, keepdims=True).clip(1e-300), (weights > 0).sum(axis=1) - 2
+    x, y = (v - (v * weights).sum(axis=1, keepdims=True) / total for v in (time, ratios))
+    xx, xy, yy = ((a * b * weights).sum(axis=1) for a, b in ((x, x), (x, y), (y, y)))
+    lately = xy / xx.clip(1e-300)
+    variance = (yy - lately * xy) / free.clip(1)
+    differs = (free >= _FEWEST) & ((slope - lately) ** 2 * xx > _STOPPED**2 * variance)
+    return np.where(differs, (lately * slope / (slope**2).clip(1e-300)).clip(0, 1), 1)
 
 
 def _filtered(
@@ -180,6 +194,11 @@ def _posterior(fit: Floats, can_tell: NDArray[np.bool_]) -> Floats:
         chance = prior * likelihood / (prior * likelihood).sum(axis=0)
         prior = _PRIOR_ITEMS * belief + chance[:, can_tell].sum(axis=1, keepdims=True)
     return np.asarray(np.where(can_tell & (chance[0] < 0.5), chance, steady))
+
+
+def _moved(level: Floats, change: Floats) -> Floats:
+    """A fall slows as the level nears zero."""
+    return np.asarray(level * np.exp(change.clip(max=0) / level.clip(1e-300)) + change.clip(0))
 
 
 def _damped(span: Floats, periods: int) -> Floats:

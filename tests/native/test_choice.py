@@ -131,3 +131,19 @@ assert m.run(engine="native")["level"].values.tolist() == [1, 3, 5, 7]
 assert gc.isenabled() and threading.active_count() == 1
 """
     subprocess.run([sys.executable, "-c", script], check=True)
+
+
+def test_work_for_a_second_thread_is_done_though_the_script_has_ended():
+    script = """
+import threading
+from sdflow.interpreter import second_thread
+def late():
+    threading.main_thread().join()
+    with second_thread() as start:
+        print(start(pow, 2, 5)())
+threading.Thread(target=late).start()
+"""
+    done = subprocess.run(
+        [sys.executable, "-c", script], capture_output=True, text=True, check=True
+    )
+    assert done.stdout == "32\n", done.stderr

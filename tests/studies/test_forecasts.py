@@ -354,3 +354,11 @@ def test_an_empty_month_is_a_shutdown_and_empty_months_at_the_end_are_not():
     assert table["level"].between(8 * 14, 8 * 14 + 35).all()
     days = random.poisson(20, (200, 10)) * (np.arange(200) < 140)[:, None]
     assert not sd.plan("rush", rows(days, **RUSH)).table["order_up_to_level"].any()
+
+
+def test_a_trend_that_has_stopped_is_not_followed():
+    day = np.arange(365)
+    rates = np.tile([np.interp(day, [0, 215], [60, 10]), 60 - day / 10], (5, 1))
+    expected = forecast(np.random.default_rng(22).poisson(rates).astype(float), 365.25, day % 7)
+    stopped, falling = expected.mean(120).reshape(5, 2, -1).mean(axis=(0, 2))
+    assert stopped == pytest.approx(10, rel=0.1) and falling == pytest.approx(18, rel=0.1)
