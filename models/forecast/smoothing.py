@@ -107,7 +107,7 @@ def smoothed(demand: Floats, weights: Floats) -> Level:
         noise * (variance - variance[0]).clip(0),
         noise * _WANDER[:, None],
         slope * going_on,
-        np.sqrt(noise * slope_variance) * going_on,
+        np.sqrt(noise * slope_variance * going_on**2),
         -last[0],
         span,
         trend + _from_the_others(ratios - trend, weights, wander),
