@@ -14,6 +14,7 @@ _POWERS = np.linspace(0, 0.5, 7)  # 0 suits lognormal sizes, and a third gamma o
 _MOST = 200  # degrees of freedom that the shared variance is worth
 _BORROWED = 200  # sizes of its own that the shape is worth to an item
 UNLIKE = 0.005  # how seldom a variance or a largest size lies so far to one side by chance
+_LEAP = 10  # a longer one may be a slip of the pen, which no other item is to be stocked for
 _UNSEEN = 100  # the more sizes an item has had, the less a borrowed one may exceed them by
 
 
@@ -69,7 +70,7 @@ class Shape:
         # Sizes that vary more than most are of two kinds, as with promotions: no longer a tail.
         spread = sd * z - max(sd - self.variance**0.5, 0) * (z - 1).clip(0)
         ratios = inv_boxcox(spread.clip(-0.99 / max(self.power, 1e-3)), self.power)
-        highest = own[-1] * max(2 + _UNSEEN / len(own), self.leap)
+        highest = own[-1] * max(2 + _UNSEEN / len(own), min(self.leap, _LEAP))
         return np.asarray((centres * ratios).clip(max=highest))
 
     def _standard(self, own: Floats) -> tuple[Floats, float]:

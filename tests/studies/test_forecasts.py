@@ -362,3 +362,13 @@ def test_a_trend_that_has_stopped_is_not_followed():
     expected = forecast(np.random.default_rng(22).poisson(rates).astype(float), 365.25, day % 7)
     stopped, falling = expected.mean(120).reshape(5, 2, -1).mean(axis=(0, 2))
     assert stopped == pytest.approx(10, rel=0.1) and falling == pytest.approx(18, rel=0.1)
+
+
+def test_other_items_mistyped_orders_are_not_borrowed():
+    random = np.random.default_rng(23)
+    past = (random.random((30, 120)) < 0.3) * random.lognormal(2, 0.8, (30, 120))
+    past[:5, 60] = 1e7
+    expected = forecast(past)
+    assert all(
+        expected.paths(n, 200, 100, random).max() < 100 * past[n].max() for n in range(5, 30)
+    )
