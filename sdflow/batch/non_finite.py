@@ -24,7 +24,7 @@ from sdflow.errors import ModelError, ModelWarning, Problem
 from sdflow.program import Doubles
 
 _NUMBERS_AT_ONCE = 2_000_000
-_OURS = ("sdflow.", "numpy.")  # NumPy wraps the calls that silence its own warnings
+_OURS = ("sdflow.", "numpy.", "contextlib")  # the last two wrap calls to change settings
 
 
 class Runs(Protocol):

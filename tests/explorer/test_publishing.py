@@ -171,12 +171,24 @@ def test_the_example_notebook_holds_a_working_explorer(browser, tmp_path):
         shows(frame, "#metrics data", runs.afr.mean(), 1e-12)
 
 
+@pytest.mark.slow
+def test_a_scenario_may_hold_a_series_and_a_longer_curve(published):
+    m = sd.Model("tank", stop=4)
+    effect = m.lookup("effect", [0, 5, 10], [1, 1, 1])
+    m.stock("level", 0, rate=effect(sd.time) * m.param("tap", 1))
+    scenario = {"tap": {0: 1, 4: 5}, "effect": [(x, x) for x in range(11)]}
+    page = published(m, parameters=["tap", "effect"], outputs=["level"], scenarios={"s": scenario})
+    shows(page, "#charts .scenario-0 data", 0 * 1 + 1 * 2 + 2 * 3 + 3 * 4)
+    enter(page, "tap", 3)
+    shows(page, "#charts .current data", 12)
+
+
 def test_the_author_hears_of_a_scenario_that_is_not_finite(tmp_path):
     m = sd.Model("drain", stop=3)
     m.stock("level", 1, rate=1 / m.param("delay", 2))
     with pytest.warns(sd.ModelWarning, match="the scenario 'at once'.*is infinite") as caught:
         m.publish(tmp_path / "page.html", scenarios={"slow": {"delay": 9}, "at once": {"delay": 0}})
-    assert len(caught) == 1
+    assert [warning.filename for warning in caught] == [__file__]
 
 
 def test_metrics_are_shown_without_scripts(tmp_path):

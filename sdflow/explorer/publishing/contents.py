@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import json
-import warnings
 from collections.abc import Collection, Container, Mapping
 from dataclasses import replace
 from functools import cache, partial
 
 from sdflow.batch.inputs.targets import find_target
+from sdflow.batch.non_finite import warn
 from sdflow.definition import Definition, Graph, View, element_name
 from sdflow.definition.graphs import MOST_LINES, spelled_out
 from sdflow.errors import Error, ModelWarning
@@ -123,7 +123,7 @@ def _check_runs(version: ModelVersion, name: str, params: Json, outputs: tuple[s
         raise Error(f"{name} cannot run, so nothing is published: {error}") from None
     for warning in caught:
         if warning.category is ModelWarning:
-            warnings.warn(f"with {name}: {warning.message}", ModelWarning, stacklevel=2)
+            warn(f"with {name}: {warning.message}")
 
 
 def _first_charts(definition: Definition, offer: Offer) -> Json:
@@ -218,9 +218,16 @@ def _runnables(
     outputs: tuple[str, ...],
     meanwhile: Chore = lambda: None,
 ) -> list[Json]:
-    """What a scenario sets beyond the reader's reach is built into a copy of the model."""
+    """What a scenario sets beyond the reader's reach is built into a copy of the model.
+
+    So is a time series for a parameter, whose slider gives only numbers.
+    """
     fixed = (
-        {key: v for key, v in params.items() if key not in places and key not in shaped}
+        {
+            key: value
+            for key, value in params.items()
+            if (isinstance(value, dict) if key in places else key not in shaped)
+        }
         for params in settings
     )
     made = []

@@ -45,7 +45,7 @@ def reshapeable(
         values = [params[key] for params in settings if key in params]
         return all(
             _is_plain(block) and block.array not in system.clock.inputs for block in blocks[own]
-        ) and all(isinstance(v, dict) and 1.5 * len(v["x"]) <= rooms[own] for v in values)
+        ) and all(isinstance(v, dict) and _room_for(v["x"]) <= rooms[own] for v in values)
 
     return list(filter(is_free, targets))
 
@@ -66,6 +66,11 @@ def places_of(batch: Batch, keys: Iterable[str], starts: Mapping[Array, int]) ->
             for block in blocks
         ]
     return found
+
+
+def _room_for(xs: Sequence[float]) -> int:
+    """A jump may take a point more."""
+    return 2 * len(xs) - len(set(xs))
 
 
 def _can_vary(model: Definition, key: str) -> bool:

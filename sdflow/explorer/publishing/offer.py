@@ -105,7 +105,8 @@ def curves(
     chosen = reshapeable(version, filter(keys.__contains__, every), settings)
     for target in (target for target, keys in named.items() if set(keys).isdisjoint(chosen)):
         raise target.error(
-            "cannot be reshaped in a page: that takes 2 to 200 points, which equations only look up"
+            "cannot be reshaped in a page: that takes 2 to 200 points, which equations only look"
+            " up, and no scenario with more points than the page has room for"
         )
     return chosen
 

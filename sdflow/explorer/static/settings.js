@@ -46,8 +46,11 @@ export function applying(params, model, inputs) {
     given.some((one) => same(one.params?.[key], value)) ||
     (variableOf(key, model) && !inputs.includes(key));
   const entries = Object.entries(params).filter(applies);
-  const fixed = Object.fromEntries(entries.filter(([key]) => isFixed(key, model)));
-  const isBuilt = model.built?.some((/** @type {Params} */ built) => same(built, fixed));
+  const fixedIn = (/** @type {[string, any][]} */ some) =>
+    Object.fromEntries(some.filter(([key]) => isFixed(key, model)));
+  const isBuilt = model.built?.some((/** @type {Params} */ built) =>
+    same(fixedIn(Object.entries(built)), fixedIn(entries)),
+  );
   return Object.fromEntries(entries.filter(([key]) => isBuilt || !isFixed(key, model)));
 }
 

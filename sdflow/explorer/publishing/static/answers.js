@@ -13,6 +13,7 @@ export function answers(contents) {
   const [places, observed] = [new Map(contents.places), new Map(contents.observed)];
   const curves = new Set(Object.keys(runnables[0].curves));
   const noisy = runnables[0].noise !== null;
+  const isSeries = (value) => value?.x !== undefined;
   const shown = (text, { elements }) => shownIn(variables, text, elements);
 
   function viewOf({ view, hidden }) {
@@ -23,7 +24,9 @@ export function answers(contents) {
   /** The results, with their `times` and how many `runs` they hold. */
   function compute(names, { params = {}, reps = 1, seed = 0 }, more = {}) {
     const given = Object.entries(params);
-    const fixed = given.filter(([key]) => !places.has(key) && !curves.has(key));
+    const fixed = given.filter(([key, value]) =>
+      places.has(key) ? isSeries(value) : !curves.has(key),
+    );
     const runnable = runnables.find((one) => spelled(Object.entries(one.fixed)) === spelled(fixed));
     if (!runnable)
       throw new Error(
@@ -41,7 +44,7 @@ export function answers(contents) {
       );
     }
     const settings = given
-      .filter(([key]) => places.has(key))
+      .filter(([key, value]) => places.has(key) && !isSeries(value))
       .map(([key, value]) => [...places.get(key), number(key, value)]);
     runnable.engine ??= new Engine(runnable);
     const runs = noisy ? reps : 1;
