@@ -402,7 +402,10 @@ def draw_curves(curves: pd.DataFrame, cost: str, service: str) -> Figure:
         own = curves[curves[item] == point[item]]
         panel.plot(own[service], own[cost], ".-")
         panel.plot(
-            point[service], point[cost], "ko", label=f"chosen: {point[curves.columns[1]]:,.10g}"
+            point[service],
+            point[cost],
+            "ko",
+            label=f"chosen {curves.columns[1].replace('_', ' ')}: {point[curves.columns[1]]:,.10g}",
         )
         panel.set_title(str(point[item])[:40], parse_math=False)
         panel.set(xlabel=service.replace("_", " "), ylabel=cost.replace("_", " "))

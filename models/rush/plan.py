@@ -187,12 +187,13 @@ def _summary(tried: _Tried, how: str) -> Iterator[str]:
         f" formula's levels they cost {_total(total[:, _FORMULA])}."
     )
     if (given := ~np.isnan(current)).any():
+        some = f" of {given.sum():,} of the {len(given):,} components" * (not given.all())
         saving = total[:, _TODAY] - total[:, _PLAN]
         gap = f"saves {_total(saving)} of that"
         gap = gap if saving.sum() >= 0 else f"costs {_total(-saving)} more"
         yield (
-            f"Today's levels cost {_total(total[given, _TODAY])} a year in the simulation, and the"
-            f" plan {gap}. It raises"
+            f"Today's levels{some} cost {_total(total[given, _TODAY])} a year in the simulation,"
+            f" and the plan {gap}. It raises"
             f" {(best > current).sum():,} and lowers {(best < current).sum():,}."
         )
 

@@ -17,7 +17,7 @@ MAIN_MEASURE = {"tornado": "swing", "morris": "mu_star", "sobol": "total"}
 _MEANING = {
     "swing": "swing",
     "mu_star": "mean size of effect (mu*)",
-    "total": "share of variance",
+    "total": "share of variance, with interactions",
 }
 _MOST_OUTPUTS, _MOST_BARS, _MOST_LINES = 4, 15, 8
 
