@@ -126,7 +126,8 @@ def test_a_plan_from_the_command_line(tmp_path, capsys):
         main(["plan", "rush", str(SAMPLE), *files])
     table = sd.read_table(tmp_path / "plan.xlsx").set_index("component")
 
-    assert "the plan saves" in capsys.readouterr().out
+    printed = " ".join(capsys.readouterr().out.split())
+    assert "levels of 11 of the 12 components cost" in printed and "the plan saves" in printed
     assert (tmp_path / "plan.png").read_bytes().startswith(b"\x89PNG")
     assert (table["order_up_to_level"] % 1 == 0).all()
     assert (table["simulated_saving"].dropna() > -0.01 * table["simulated_total_cost"].max()).all()
