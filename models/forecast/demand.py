@@ -14,7 +14,7 @@ import numpy as np
 from scipy.special import fdtrc
 from scipy.stats import betabinom
 
-from .lives import Flags, Ints, Silences, first_period, without_strays
+from .lives import Flags, Ints, Silences, chance_of_return, first_period, without_strays
 from .seasons import seasonal_indices
 from .shapes import UNLIKE, Shape
 from .smoothing import QUIETEST, Floats, Level, smoothed
@@ -159,8 +159,8 @@ class Forecast:
 
     def selling(self, periods: int) -> Floats:
         """The chance that an item is on sale, by item and coming period."""
-        since = self.silent_for[:, None]
-        back = 1 - (since / (since + np.arange(1, periods + 1))) ** self.silences.rate
+        ahead = np.arange(1, periods + 1)
+        back = chance_of_return(self.silent_for[:, None], ahead, self.silences.rate)
         return np.where(self.silences.paused[:, None], back, ~self.ended[:, None])
 
     @property

@@ -44,9 +44,20 @@ class Silences:
         came_back = int(np.count_nonzero(returns))
         rate = returns.sum() / (waited.sum() + 1) * (came_back >= _FEWEST)
         since = (demand[:, ::-1] > 0).argmax(axis=1)
-        back = 1 - (since / (since + ahead)) ** rate
+        back = chance_of_return(since, ahead, rate)
         paused = silent & (back >= _LIKELY) & (since <= _LONGER * longest.max())
         return cls(silent & ~paused, paused, sooner < _ENDED, came_back, float(rate))
+
+
+def chance_of_silence(length: ArrayLike, busy: ArrayLike, idle: ArrayLike) -> Floats:
+    """Of so many idle periods in a row, when the share of busy ones is beta(`busy`, `idle`)."""
+    more, a, b = (np.asarray(x, float) for x in (length, busy, idle))
+    return np.asarray(np.exp(betaln(a, b + more) - betaln(a, b)))
+
+
+def chance_of_return(since: Ints, ahead: Ints | float, rate: float) -> Floats:
+    """That an item which has been silent for `since` periods sells within `ahead` more."""
+    return np.asarray(1 - (since / (since + ahead)) ** rate)
 
 
 def without_strays(demand: Floats, least: int) -> Floats:
@@ -72,8 +83,7 @@ def first_period(demand: Floats) -> int:
 def _silent(sales: int, periods: float, silence: ArrayLike) -> Floats:
     """The chance of so long a silence, for an item that sold in `sales` of so many periods."""
     quiet = max(periods - sales, 0) + 0.5
-    logs = betaln(sales + 0.5, np.add(quiet, silence)) - betaln(sales + 0.5, quiet)
-    return np.asarray(np.exp(logs))
+    return chance_of_silence(silence, sales + 0.5, quiet)
 
 
 def _chances(demand: Floats, season: Floats, least: int) -> Floats:

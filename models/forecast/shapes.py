@@ -51,7 +51,7 @@ class Shape:
 
     def share(self, own: Floats) -> float:
         """The chance that sizes to come take this shape. It is slight if an item's `own` do not."""
-        x, sd = self._standard(own)
+        _, x, sd = self._standard(own)
         lower = fdtr(len(own) - 1, self.worth, x.var(ddof=1) / self.variance)
         bounded = (np.searchsorted(self.residuals, x[-1] / sd) / len(self.residuals)) ** len(own)
         fit = min(lower, 1 - lower, bounded)
@@ -59,11 +59,7 @@ class Shape:
 
     def sizes(self, own: Floats, ranks: Floats, doubt: Floats) -> Floats:
         """At uniform `ranks`, for an item whose centre is `doubt` standard errors off its `own`."""
-        (x, sd), centre, count = (
-            self._standard(own),
-            _centred(own, self.power)[0],
-            len(self.residuals),
-        )
+        (centre, x, sd), count = self._standard(own), len(self.residuals)
         centres = centre * np.exp(doubt * sd / len(x) ** 0.5)
         z = self.residuals[(ranks * count).astype(int).clip(max=count - 1)]
         z += (ndtri(ranks.clip(max=1 - 1e-9)) - ndtri(1 - 0.5 / count)).clip(0)  # a normal tail
@@ -73,9 +69,11 @@ class Shape:
         highest = own[-1] * max(2 + _UNSEEN / len(own), min(self.leap, _LEAP))
         return np.asarray((centres * ratios).clip(max=highest))
 
-    def _standard(self, own: Floats) -> tuple[Floats, float]:
-        x = _centred(own, self.power)[1]
-        return x, float(np.sqrt((x @ x + self.worth * self.variance) / (len(x) - 1 + self.worth)))
+    def _standard(self, own: Floats) -> tuple[float, Floats, float]:
+        """As `_centred`, with an sd that is shrunk towards the shared one."""
+        centre, x = _centred(own, self.power)
+        variance = (x @ x + self.worth * self.variance) / (len(x) - 1 + self.worth)
+        return centre, x, float(np.sqrt(variance))
 
 
 def _centred(sizes: Floats, power: float) -> tuple[float, Floats]:

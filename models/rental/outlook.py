@@ -12,9 +12,10 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike, NDArray
-from scipy.special import betaln, gammaincinv, stdtrit
+from numpy.typing import NDArray
+from scipy.special import gammaincinv, stdtrit
 
+from ..forecast.lives import chance_of_silence
 from .blocking import Counts, Floats
 from .model import DAYS_A_YEAR, SEASONS
 
@@ -137,7 +138,7 @@ def _opened_or_closed(
         own = busy.groupby([whole, "depot"])
         first, last, active = own["place"].agg(["min", "max", "size"]).to_numpy().T
         silence = np.maximum(first - 1, own["every"].max().to_numpy() - last)
-        chance = _chance_of(silence, last + 1 - first, active)
+        chance = chance_of_silence(silence, active, last + 2 - first - active)
         silent = (silence * block >= _YEAR // 13) & (chance < _unlikely(len(first)))
         apart |= pd.MultiIndex.from_frame(weeks[[whole, "depot"]]).isin(own.size().index[silent])
     return apart
@@ -146,12 +147,6 @@ def _opened_or_closed(
 def _unlikely(among: int) -> float:
     """The chance of a silence that is no chance. Among many products, some are silent by luck."""
     return min(0.01 / max(among, 1), 0.001)
-
-
-def _chance_of(silence: ArrayLike, life: ArrayLike, active: ArrayLike) -> Floats:
-    """Of so many idle weeks in a row, when the share of busy ones is itself unsure."""
-    idle = np.subtract(life, active) + 1
-    return np.asarray(np.exp(betaln(active, idle + silence) - betaln(active, idle)))
 
 
 def _pattern(load: Floats, busy_days: int, year: float, unlikely: float) -> Pattern:
@@ -163,7 +158,8 @@ def _pattern(load: Floats, busy_days: int, year: float, unlikely: float) -> Patt
     life = last + 1 - first
 
     def is_silent(weeks: int) -> bool:
-        return weeks >= year // 13 and bool(_chance_of(weeks, life, len(active)) < unlikely)
+        chance = chance_of_silence(weeks, len(active), life - len(active) + 1)
+        return weeks >= year // 13 and bool(chance < unlikely)
 
     late, stopped = is_silent(first), is_silent(count - 1 - last)
     # A week or two are too few to tell a start from chance, but their days may be enough.

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -179,10 +179,12 @@ def tested(rentals: pd.DataFrame, days: int, groups: Sequence[Group], seed: int)
         test = Test(_HeldOut(replays), origins, window, products, 1 - covered / later, unfilled)
         if set(test.found.margins) == {PLAIN} and test.margin(seasonal=True) == 1:
             break
-    replayed = [(f, group, at) for at, own in zip(origins, made, strict=True) for group, f in own]
+    rules = [
+        _by_rule(f, group, at) for at, own in zip(origins, made, strict=True) for group, f in own
+    ]
 
     def by_rule(place: int) -> tuple[float, float]:
-        lost, stock = np.sum([_by_rule(*each, Z[place]) for each in replayed], axis=0)
+        lost, stock = np.sum([rule(Z[place]) for rule in rules], axis=0)
         return lost, stock / len(origins)
 
     return replace(test, usual_rule=UsualRule.beside(test.found, by_rule))
@@ -198,8 +200,10 @@ def _later(forecast: Forecast, group: Group, origin: int) -> tuple[Counts, NDArr
     return unit, (past.day >= origin) & np.isin(unit[past.row], unit[past.row[past.day < origin]])
 
 
-def _by_rule(forecast: Forecast, group: Group, origin: int, z: float) -> tuple[float, float]:
-    """The items lost later and the investment, at the mean on hire plus `z` times its sd."""
+def _by_rule(
+    forecast: Forecast, group: Group, origin: int
+) -> Callable[[float], tuple[float, float]]:
+    """By z, the items lost later and the investment, at the mean on hire plus z times its sd."""
     past, sites, (unit, later) = forecast.past, forecast.sites, _later(forecast, group, origin)
     own = past.day < origin
     row = past.row[own]
@@ -210,9 +214,14 @@ def _by_rule(forecast: Forecast, group: Group, origin: int, z: float) -> tuple[f
         np.add.at(hire, (row, day.clip(0, origin).astype(int)), sign * past.items[own])
     on_hire = hire.cumsum(axis=1)[:, :-1]
     life = np.ma.masked_where(on_hire.cumsum(axis=1) == 0, on_hire)
-    items = (life.mean(axis=1) + z * life.std(axis=1)).filled(0).round().clip(0).astype(np.int64)
+    mean, spread = life.mean(axis=1), life.std(axis=1)
     asked = sites["product"].isin(sites["product"].iloc[past.row[later]]).to_numpy()
-    return float(past.lost(forecast.regions(items)) @ later), (items * asked) @ sites["price"]
+
+    def at(z: float) -> tuple[float, float]:
+        items = (mean + z * spread).filled(0).round().clip(0).astype(np.int64)
+        return float(past.lost(forecast.regions(items)) @ later), (items * asked) @ sites["price"]
+
+    return at
 
 
 def _followed(
