@@ -208,6 +208,8 @@ def _step(load: Floats, year: float) -> int:
     at = np.arange(least := round(year / 8), count - least + 1)
     explained = roots.cumsum()[at - 1] ** 2 * count / (at * (count - at))
     step = int(at[explained.argmax()])
+    if not load[step:].any():  # a silence is an end or nothing, and leaves no weeks to draw on
+        return 0
     errors = np.concatenate([part - part.mean() for part in np.split(roots, [step])])
     smooth = roots - (terms := _terms(count, year)) @ np.linalg.lstsq(terms, roots)[0]
     variance = errors @ errors / (count - 3) * _persistence(errors)

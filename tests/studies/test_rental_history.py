@@ -155,3 +155,13 @@ def test_a_single_large_order_is_named():
     sheet.loc[20, "quantity"] = 90
     (said,) = sd.plan("rental", sheet).exceptions.query("item == 'a'")["exception"]
     assert f"single order of 90 ({sheet['start'][20]:%Y-%m-%d})" in said
+
+
+def test_a_silence_too_short_to_be_an_end_is_no_step_to_nothing():
+    week = np.arange(104)
+    busy = {"quiet": week[(week % 4 > 0) & (week < 96)], **{f"p{n}": [0, 103] for n in range(1500)}}
+    parts = [pd.DataFrame({"product": name, "week": weeks}) for name, weeks in busy.items()]
+    sheet = pd.concat(parts, ignore_index=True).assign(price=50, days=3)
+    sheet["start"] = FIRST + pd.to_timedelta(7 * sheet.pop("week"), "D")
+    outlook = Outlook.of(read_demand(Source(sheet)).orders, 728, 1000, seed=0)
+    assert outlook.rentals.groupby("product")["Q1"].sum()["quiet"] > 0
